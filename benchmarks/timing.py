@@ -1,0 +1,45 @@
+"""Timing and reporting shared by the benchmarks."""
+
+import os
+import resource
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+
+def best_time(
+    work: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.perf_counter
+) -> float:
+    """The shortest of ``repeats`` calls, in seconds."""
+    durations = []
+    for _ in range(repeats):
+        started = clock()
+        work()
+        durations.append(clock() - started)
+    return min(durations)
+
+
+def peak_gigabytes(who: int = resource.RUSAGE_SELF) -> float:
+    return resource.getrusage(who).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+
+
+def reference_file(name: str) -> Path | None:
+    """A real data file under ``RISKDECK_REFERENCE_DIR``, or ``None`` after saying that it is absent."""
+    path = Path(os.environ.get("RISKDECK_REFERENCE_DIR", "")) / name
+    if path.is_file():
+        return path.resolve()
+    print(f"skipped: needs {name} under RISKDECK_REFERENCE_DIR")
+    return None
+
+
+def report(
+    what: str, value: float, unit: str, at_least: float | None = None, at_most: float | None = None
+) -> None:
+    """Print one figure, and whether it meets its target."""
+    verdict = ""
+    if at_least is not None:
+        verdict = f"target >= {at_least:g}: {'met' if value >= at_least else 'MISSED'}"
+    if at_most is not None:
+        verdict = f"target <= {at_most:g}: {'met' if value <= at_most else 'MISSED'}"
+    print(f"{what:<70} {value:>10.4g} {unit:<6} {verdict}".rstrip(), flush=True)

@@ -1,0 +1,3 @@
+"""The count family."""
+
+RISKDECK_API = 1

@@ -1,0 +1,3 @@
+"""The mortality family."""
+
+RISKDECK_API = 1

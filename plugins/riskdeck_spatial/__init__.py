@@ -1,0 +1,3 @@
+"""The spatial family."""
+
+RISKDECK_API = 1

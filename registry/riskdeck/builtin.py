@@ -1,0 +1,19 @@
+"""What the core itself registers, through the same hooks as any plugin."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from riskdeck.bundled import bundled_folder
+from riskdeck.contracts.metric import Metric
+from riskdeck.hookspecs import hookimpl
+from riskdeck.metrics.shared import SHARED_METRICS
+
+
+@hookimpl
+def riskdeck_metrics() -> Iterable[Metric]:
+    return SHARED_METRICS
+
+
+@hookimpl
+def riskdeck_experiments() -> Iterable[Path]:
+    return sorted(bundled_folder("experiments").glob("*.yaml"))

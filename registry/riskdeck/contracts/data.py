@@ -1,0 +1,63 @@
+"""A task's validated data, and the sources that produce it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import pandas as pd
+
+from riskdeck.contracts.settings import Settings
+from riskdeck.storage.hashing import content_hash
+from riskdeck.storage.storable import Storable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Data(Storable, ABC):
+    """Validated observations in a canonical row order. Subclasses are frozen dataclasses."""
+
+    label: str = field(default="data", compare=False)
+    """A short name for people, such as the file and its target column."""
+    notes: tuple[str, ...] = field(default=(), compare=False)
+    """What reading did that the user should know: rows left out, links merged, units assumed."""
+
+    @abstractmethod
+    def to_frame(self) -> pd.DataFrame:
+        """The observations as one long table."""
+
+    def summary(self) -> dict[str, Any]:
+        """A few cheap facts (numbers and text) for the run's record and the report."""
+        return {"rows": len(self.to_frame())}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Tables about the data itself, logged with each run."""
+        return {}
+
+    def plots(self) -> dict[str, Figure]:
+        """Plots of the data itself, logged beside a run's plots."""
+        return {}
+
+    def content_hash(self) -> str:
+        """The hash of every field that is not declared ``compare=False``."""
+        return content_hash(self)
+
+
+class Source(Settings, ABC):
+    """The settings behind ``data=<name>``, which know how to load themselves.
+
+    A source with another ``group`` makes a new configuration group. The chosen member is handed, not yet
+    loaded, to the field of the same name in the data source: ``network=edges`` fills ``data.network``.
+    """
+
+    group: ClassVar[str] = "data"
+    name: ClassVar[str]
+    task: ClassVar[str] = ""
+    """The name of the task whose data this is. Empty outside the ``data`` group."""
+
+    @abstractmethod
+    def load(self) -> Any:
+        """Read or simulate, validate, and return the task's ``Data``. Bad input raises ``InputError``."""

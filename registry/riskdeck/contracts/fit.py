@@ -1,0 +1,134 @@
+"""The contract of a fitted model."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from riskdeck.arrays import Seed
+from riskdeck.contracts.model import Model
+from riskdeck.storage.fits import write_fit
+from riskdeck.storage.storable import Storable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from riskdeck.bayes import Posterior
+    from riskdeck.contracts.data import Data, Source
+    from riskdeck.predictive import Predictive
+    from riskdeck.reading import Table
+
+_Z_975 = 1.959963984540054
+
+
+def estimate_table(
+    names: Sequence[str] = (),
+    values: ArrayLike = (),
+    se: ArrayLike | None = None,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
+) -> pd.DataFrame:
+    """The table for ``Fit.estimates``. The 95% interval is Wald's unless its ends are given."""
+    estimate = np.asarray(values, dtype=float)
+    error = np.full(len(names), np.nan) if se is None else np.asarray(se, dtype=float)
+    columns = {
+        "estimate": estimate,
+        "se": error,
+        "lower": estimate - _Z_975 * error if lower is None else np.asarray(lower, dtype=float),
+        "upper": estimate + _Z_975 * error if upper is None else np.asarray(upper, dtype=float),
+    }
+    return pd.DataFrame(columns, index=pd.Index(list(names), name="parameter", dtype=str))
+
+
+def likelihood_statistics(loglik: float, npar: int, nobs: int) -> dict[str, float]:
+    """``loglik``, ``npar``, ``nobs``, ``aic`` and ``bic``, for ``Fit.statistics``."""
+    return {
+        "loglik": float(loglik),
+        "npar": npar,
+        "nobs": nobs,
+        "aic": -2 * float(loglik) + 2 * npar,
+        "bic": -2 * float(loglik) + npar * math.log(nobs),
+    }
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Fit(Storable, ABC):
+    """What a model learnt. It holds all it needs to forecast, so it works with the data file gone.
+
+    Each task has a subclass that implements ``forecast``, ``new_data`` and ``example_input`` once, which
+    leaves a model's own subclass with its fields and ``predict``.
+    """
+
+    model: Model
+    estimates: pd.DataFrame = field(default_factory=estimate_table)
+    """Scalar parameters, from ``estimate_table``; logged as ``estimate.*`` and ``se.*``."""
+    statistics: dict[str, float] = field(default_factory=dict)
+    """Logged as ``fit.*``."""
+    converged: bool = True
+    warnings: list[str] = field(default_factory=list)
+    """Plain sentences: why it did not converge, a bound that binds, weak identification."""
+    iterations: pd.DataFrame | None = None
+    """One row of numbers an iteration; each column is logged in steps as ``iteration.*``."""
+    posterior: Posterior | None = None
+    """Draws of a Bayesian fit, from which the core logs diagnostics, plots and a NetCDF file."""
+
+    @abstractmethod
+    def predict(self, query: Any, rng: Seed = None) -> Predictive:
+        """The predictive distribution of each row of the task's query, which holds no outcomes."""
+
+    @abstractmethod
+    def forecast(self, horizon: int | None = None, data: Any = None, rng: Seed = None) -> pd.DataFrame:
+        """Forecasts for people: key columns, then ``forecast``, ``lower`` and ``upper`` (90%), then any.
+
+        They start where the training data ends, or where ``data`` (newer, as from ``new_data``) ends.
+        """
+
+    @abstractmethod
+    def new_data(self, table: Table, **parts: Source) -> Data:
+        """Read newer data for ``forecast`` from a table with the columns of the training table.
+
+        ``parts`` are the sources chosen from other groups than ``data``, by group.
+        """
+
+    @abstractmethod
+    def example_input(self) -> pd.DataFrame:
+        """A small table of text and float columns that ``new_data`` accepts."""
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Results beyond the scalar estimates, each logged as a CSV file and shown in the report."""
+        return {}
+
+    def plots(self) -> dict[str, Figure]:
+        """Plots particular to this model, beside the task's."""
+        return {}
+
+    def save(self, folder: str | Path) -> None:
+        """Write the fit as JSON, NumPy, Parquet and NetCDF files, which ``riskdeck.load_fit`` reads."""
+        write_fit(self, Path(folder), self.model.name)
+
+    def summary(self) -> str:
+        lines = [repr(self.model)]
+        if not self.converged:
+            lines.append("NOT CONVERGED: do not rely on these estimates.")
+        if len(self.estimates):
+            lines += [
+                "",
+                self.estimates.to_string(float_format="{:.5g}".format, na_rep="", index_names=False),
+            ]
+        if self.statistics:
+            width = max(map(len, self.statistics))
+            lines += ["", *(f"{name:<{width}}  {value:.8g}" for name, value in self.statistics.items())]
+        if self.warnings:
+            lines += ["", *(f"Warning: {warning}" for warning in self.warnings)]
+        return "\n".join(lines)
+
+    def __str__(self) -> str:
+        return self.summary()

@@ -1,0 +1,43 @@
+"""The model contract."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from riskdeck.arrays import Seed
+from riskdeck.contracts.settings import Settings
+
+if TYPE_CHECKING:
+    from riskdeck.contracts.data import Data
+    from riskdeck.contracts.fit import Fit
+
+
+class Model(Settings, ABC):
+    """A frozen dataclass of settings, each with a default, that fits a task's data.
+
+    The first line of a subclass's docstring is its entry in ``riskdeck models``. The rest states its
+    equation and goes into the report.
+    """
+
+    group: ClassVar[str] = "model"
+    name: ClassVar[str]
+    task: ClassVar[str]
+
+    @abstractmethod
+    def fit(self, data: Any, rng: Seed = None) -> Fit:
+        """Estimate from ``data`` without changing it. All randomness comes from ``default_rng(rng)``."""
+
+    def unsuitable(self, data: Any) -> str | None:
+        """Why these settings do not apply to this data, in which case a sweep skips and lists them."""
+        return None
+
+    def for_checks(self) -> Self:
+        """The settings under which ``riskdeck check`` runs: cheaper ones, where the defaults are slow."""
+        return self
+
+    def recovery_case(self, rng: np.random.Generator) -> tuple[Data, dict[str, float]] | None:
+        """Data simulated from this model and the true parameters, keyed as in ``Fit.estimates``."""
+        return None

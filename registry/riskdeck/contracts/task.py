@@ -1,0 +1,112 @@
+"""The task contract: a kind of question, with its backtest, metrics and plots."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from riskdeck.arrays import Array
+from riskdeck.backtest import Backtest
+from riskdeck.contracts.data import Data, Source
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from riskdeck.contracts.evaluation import Evaluation
+    from riskdeck.contracts.model import Model
+    from riskdeck.predictive import Predictive
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """One fold of a backtest. A model sees ``train`` and ``query``, never ``truth``."""
+
+    train: Data
+    query: Any
+    """What to predict, with whatever was known of it at the origin."""
+    truth: pd.DataFrame
+    """A row for each prediction: columns that identify it, and the outcome in ``observed``.
+
+    Where they apply, the columns are called ``period`` (sorts in time order), ``horizon`` and ``id``.
+    """
+
+
+@dataclass(frozen=True)
+class Dependence:
+    """How the losses of a backtest hang together, which decides how models are compared."""
+
+    unit: str | None = None
+    """The column whose equal values mark one cluster. ``None``: every row stands alone."""
+    serial: bool = False
+    """Whether the clusters, in sorted order, are a time series."""
+    overlap: int = 1
+    """How many consecutive clusters share shocks by construction, as overlapping horizons do."""
+
+
+class Task(ABC):
+    """Owns a data type and scores every model of it by the same code on the same observations."""
+
+    name: ClassVar[str]
+    data_type: ClassVar[type[Data]]
+    metrics: ClassVar[tuple[str, ...]]
+    """Names of registered metrics, logged as ``train.*`` and ``test.*``."""
+    primary_metric: ClassVar[str]
+    """The one that ranks the leaderboard."""
+    headline: ClassVar[tuple[str, ...]] = ()
+    """Full keys, such as ``train.rg``, that the leaderboard shows beside the primary metric."""
+    simulated_source: ClassVar[type[Source]]
+    """The data used where none is named."""
+
+    @abstractmethod
+    def splits(self, data: Any, backtest: Backtest, rng: np.random.Generator) -> Iterable[Split]:
+        """The folds. Fill what the user left open with ``backtest.with_defaults(...)``."""
+
+    def predict(self, fit: Any, split: Split, rng: np.random.Generator) -> Predictive:
+        """Ask a fit for one fold's predictions."""
+        return fit.predict(split.query, rng)
+
+    def in_sample(
+        self, fit: Any, data: Any, rng: np.random.Generator
+    ) -> tuple[pd.DataFrame, Predictive] | None:
+        """The truth and the fitted distribution on the training data, for ``train.*``, if there are any."""
+        return None
+
+    def extra_columns(self, fit: Any, train: Any, predictive: Any) -> dict[str, Array | float]:
+        """More columns for the table of predictions, such as a threshold chosen on ``train``."""
+        return {}
+
+    def align(self, models: Sequence[Any], data: Any) -> Sequence[Model]:
+        """Adjust the settings of a sweep's models so that their fits describe the same observations."""
+        return models
+
+    def dependence(self, predictions: pd.DataFrame) -> Dependence:
+        """By default, rows of one ``period`` move together and periods form a time series."""
+        if "period" not in predictions or predictions["period"].nunique() < 2:
+            return Dependence()
+        overlap = int(predictions["horizon"].max()) if "horizon" in predictions else 1
+        return Dependence("period", serial=True, overlap=overlap)
+
+    def plots(self, evaluation: Evaluation) -> dict[str, Figure]:
+        """Drawn from the fit and the two tables of predictions alone: the data file may be gone."""
+        return {}
+
+    def example(self) -> Data:
+        """Small data that every model of the task can fit, for ``riskdeck check``."""
+        return self.simulated_source().load()
+
+    def example_backtest(self) -> Backtest:
+        """A short backtest of ``example()``. Only its first fold is used."""
+        return Backtest()
+
+    def shuffled(self, data: Any, rng: np.random.Generator) -> Data | None:
+        """For checks: the same data, built from its rows in another order."""
+        return None
+
+    def with_other_future(self, data: Any, split: Split, rng: np.random.Generator) -> Data | None:
+        """For checks: the data with other values for all that ``split`` must not know, and the same folds."""
+        return None

@@ -1,0 +1,157 @@
+"""Split, fit, predict and score one model. Neither Hydra nor MLflow is involved."""
+
+from __future__ import annotations
+
+import math
+import time
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskdeck.backtest import Backtest
+from riskdeck.contracts.data import Data
+from riskdeck.contracts.evaluation import Evaluation
+from riskdeck.contracts.fit import Fit
+from riskdeck.contracts.metric import Metric
+from riskdeck.contracts.model import Model
+from riskdeck.contracts.task import Split, Task
+from riskdeck.discovery import get_registry
+from riskdeck.errors import InputError
+from riskdeck.predictive import Predictive
+
+# Each use has its own random stream, so the folds are the same whatever a model draws.
+_SPLITS, _FULL_FIT, _IN_SAMPLE, _FOLD_FIT, _FOLD_PREDICT = range(5)
+
+
+def evaluate(
+    model: Model,
+    data: Data,
+    backtest: Backtest | None = None,
+    seed: int = 0,
+    on_fold: Callable[[int], object] | None = None,
+) -> Evaluation:
+    """Fit ``model`` on all of ``data``, then backtest it. ``on_fold`` hears of each finished fold."""
+    registry = get_registry()
+    task = registry.tasks.find(model.task)
+    if not isinstance(data, task.data_type):
+        raise InputError(
+            f"The model {model.name} needs {task.data_type.__name__}, not {type(data).__name__}."
+        )
+    if reason := model.unsuitable(data):
+        raise InputError(f"The model {model.name} does not suit {data.label}: {reason}")
+    scores = registry.metrics_of(task)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("always", RuntimeWarning)
+        evaluation = _fit_on_everything(task, scores, model, data, backtest or Backtest(), seed)
+        if evaluation.backtest.kind != "none":
+            _run_backtest(task, scores, evaluation, data, seed, on_fold)
+    raised = [str(item.message) for item in caught if issubclass(item.category, UserWarning | RuntimeWarning)]
+    evaluation.warnings = list(dict.fromkeys([*evaluation.warnings, *raised]))
+    evaluation.metrics = _defined(evaluation.metrics)
+    return evaluation
+
+
+def backtest_splits(task: Task, data: Data, backtest: Backtest, seed: int) -> Iterable[Split]:
+    return task.splits(data, backtest, _stream(seed, _SPLITS))
+
+
+def _stream(seed: int, use: int, fold: int = 0) -> np.random.Generator:
+    return np.random.default_rng([seed, use, fold])
+
+
+def _fit_on_everything(
+    task: Task, scores: Sequence[Metric], model: Model, data: Data, backtest: Backtest, seed: int
+) -> Evaluation:
+    started = time.perf_counter()
+    fit = model.fit(data, _stream(seed, _FULL_FIT))
+    metrics = {"time.fit_s": time.perf_counter() - started, **_describe_fit(fit)}
+    evaluation = Evaluation(
+        fit=fit, backtest=backtest, metrics=metrics, warnings=list(fit.warnings), data=data
+    )
+    if (in_sample := task.in_sample(fit, data, _stream(seed, _IN_SAMPLE))) is not None:
+        evaluation.fitted = _prediction_table(task, scores, fit, data, *in_sample)
+        metrics |= _score(scores, evaluation.fitted, "train.")
+    return evaluation
+
+
+def _describe_fit(fit: Fit) -> dict[str, float]:
+    metrics = {f"fit.{name}": float(value) for name, value in fit.statistics.items()}
+    metrics["fit.converged"] = float(fit.converged)
+    for column in ("estimate", "se"):
+        metrics |= {f"{column}.{name}": float(value) for name, value in fit.estimates[column].items()}
+    if fit.posterior is not None:
+        metrics |= {f"posterior.{name}": float(value) for name, value in fit.posterior.diagnostics.items()}
+    return metrics
+
+
+def _run_backtest(
+    task: Task,
+    scores: Sequence[Metric],
+    evaluation: Evaluation,
+    data: Data,
+    seed: int,
+    on_fold: Callable[[int], object] | None,
+) -> None:
+    started = time.perf_counter()
+    tables, unconverged = [], 0
+    for fold, split in enumerate(backtest_splits(task, data, evaluation.backtest, seed)):
+        try:
+            fit = evaluation.model.fit(split.train, _stream(seed, _FOLD_FIT, fold))
+        except InputError as error:
+            raise InputError(f"On the training data of backtest fold {fold}: {error}") from error
+        unconverged += not fit.converged
+        predictive = task.predict(fit, split, _stream(seed, _FOLD_PREDICT, fold))
+        tables.append(_prediction_table(task, scores, fit, split.train, split.truth, predictive, fold=fold))
+        evaluation.fold_metrics.append(_defined(_score(scores, tables[-1], "")))
+        if on_fold is not None:
+            on_fold(fold)
+    if not tables:
+        raise InputError(f"The backtest of {data.label} has no folds. Use backtest=none to fit only.")
+    evaluation.predictions = pd.concat(tables, ignore_index=True)
+    evaluation.metrics |= _score(scores, evaluation.predictions, "test.")
+    evaluation.metrics |= {
+        "test.nobs": float(len(evaluation.predictions)),
+        "test.unconverged_folds": float(unconverged),
+        "time.backtest_s": time.perf_counter() - started,
+    }
+    if unconverged:
+        evaluation.warnings.append(f"{unconverged} of the backtest's {len(tables)} fits did not converge.")
+
+
+def _prediction_table(
+    task: Task,
+    scores: Sequence[Metric],
+    fit: Fit,
+    train: Data,
+    truth: pd.DataFrame,
+    predictive: Predictive,
+    **constants: int,
+) -> pd.DataFrame:
+    point = predictive.point()
+    if np.shape(point) != (len(truth),):
+        raise ValueError(
+            f"{fit.model.name} gave predictions of shape {np.shape(point)} for {len(truth)} rows"
+        )
+    if missing := int(np.isnan(point).sum()):
+        raise ValueError(f"{fit.model.name} gave no number for {missing} of {len(truth)} predictions")
+    lower, upper = predictive.interval(0.9)
+    columns: dict[str, Any] = {**constants, **{str(name): values.array for name, values in truth.items()}}
+    columns |= {"prediction": point, "lower": lower, "upper": upper}
+    columns |= task.extra_columns(fit, train, predictive)
+    observed = truth["observed"].to_numpy(dtype=float)
+    columns |= {
+        metric.name: metric.loss(predictive, observed) for metric in scores if metric.loss is not None
+    }
+    return pd.DataFrame(columns)
+
+
+def _score(scores: Sequence[Metric], table: pd.DataFrame, prefix: str) -> dict[str, float]:
+    return {prefix + metric.name: metric.value(table) for metric in scores}
+
+
+def _defined(metrics: dict[str, float]) -> dict[str, float]:
+    return {key: value for key, value in metrics.items() if not math.isnan(value)}

@@ -1,0 +1,36 @@
+"""Caps that turn a slip of the keyboard into a message instead of an exhausted machine."""
+
+import os
+
+from riskdeck.errors import InputError
+
+DEFAULT_LIMITS = {
+    "file_bytes": 4_000_000_000,
+    "rows": 50_000_000,
+    "links": 50_000_000,
+    "paths": 2_000_000,
+    "grid_points": 10_000,
+    "horizon": 10_000,
+}
+
+
+def limit(kind: str) -> int:
+    """The cap in force: ``RISKDECK_MAX_<KIND>`` from the environment, or the default."""
+    variable = f"RISKDECK_MAX_{kind.upper()}"
+    text = os.environ.get(variable)
+    if text is None:
+        return DEFAULT_LIMITS[kind]
+    try:
+        return int(float(text))
+    except (ValueError, OverflowError):
+        raise InputError(f"{variable} must be a number, not {text!r}.") from None
+
+
+def check_limit(kind: str, amount: int, subject: str) -> None:
+    """Refuse ``amount`` of ``kind`` (a key of ``DEFAULT_LIMITS``) before any work is spent on it."""
+    cap = limit(kind)
+    if amount > cap:
+        raise InputError(
+            f"{subject}: {amount:,} is over the limit of {cap:,} on {kind.replace('_', ' ')}. "
+            f"If that is intended, raise the environment variable RISKDECK_MAX_{kind.upper()}."
+        )

@@ -1,0 +1,70 @@
+"""How well predictions order the outcomes. Tied predictions share their outcomes, so row order is moot."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from riskdeck.arrays import Array
+
+
+def _in_predicted_order(observed: ArrayLike, prediction: ArrayLike) -> Array:
+    """Outcomes by ascending prediction, each replaced by the mean of its tie."""
+    outcomes, scores = np.asarray(observed, dtype=float), np.asarray(prediction, dtype=float)
+    if np.isnan(scores).any():
+        return np.full(len(outcomes), np.nan)
+    _, tie, sizes = np.unique(scores, return_inverse=True, return_counts=True)
+    return np.repeat(np.bincount(tie, weights=outcomes) / sizes, sizes)
+
+
+def concordance_curve(observed: ArrayLike, prediction: ArrayLike) -> Array:
+    """C_i: the share of the outcomes' total in the i lowest predictions. Lorenz's curve if they agree."""
+    ordered = _in_predicted_order(observed, prediction)
+    total = ordered.sum()
+    return np.cumsum(ordered) / total if total > 0 else np.full(len(ordered), np.nan)
+
+
+def rg(observed: ArrayLike, prediction: ArrayLike) -> float:
+    """The Rank Graduation index Σ (C_i − i/n)² / (i/n). It has no sign: a reversed order scores high too."""
+    curve = concordance_curve(observed, prediction)
+    diagonal = np.arange(1, len(curve) + 1) / len(curve)
+    return float(((curve - diagonal) ** 2 / diagonal).sum())
+
+
+def rga(observed: ArrayLike, prediction: ArrayLike) -> float:
+    """Signed rank accuracy (1 + G(prediction) / G(observed)) / 2, with G = Σ (i/n − C_i).
+
+    It is 1 for a perfect order, 0 for a reversed one, and the AUC for a binary outcome.
+    """
+    outcomes = np.asarray(observed, dtype=float)
+    if len(outcomes) == 0 or outcomes.min() == outcomes.max():
+        return math.nan
+    # G is proportional to the covariance of the outcomes with their positions; the total cancels.
+    positions = np.arange(len(outcomes)) - (len(outcomes) - 1) / 2
+    achieved = _in_predicted_order(outcomes, prediction) @ positions
+    return float((1 + achieved / (np.sort(outcomes) @ positions)) / 2)
+
+
+def auc(observed: ArrayLike, prediction: ArrayLike) -> float:
+    """The area under the ROC curve of a 0/1 outcome."""
+    outcomes = np.asarray(observed, dtype=float)
+    return rga(outcomes, prediction) if ((outcomes == 0) | (outcomes == 1)).all() else math.nan
+
+
+def _inspected(share: float, firms: int) -> int:
+    # Rounding first keeps 0.03 * 100 = 3.0000000000000004 from becoming 4.
+    return math.ceil(round(share * firms, 9))
+
+
+def qrec(observed: ArrayLike, prediction: ArrayLike, share: float) -> float:
+    """The share of all events found among the ``ceil(share · n)`` highest predictions."""
+    ordered = _in_predicted_order(observed, prediction)[::-1]
+    events = ordered.sum()
+    return float(ordered[: _inspected(share, len(ordered))].sum() / events) if events > 0 else math.nan
+
+
+def qrec_bound(observed: ArrayLike, share: float) -> float:
+    """The QREC of a perfect ranking."""
+    outcomes = np.asarray(observed, dtype=float)
+    events = outcomes.sum()
+    return float(min(1.0, _inspected(share, len(outcomes)) / events)) if events > 0 else math.nan

@@ -1,0 +1,87 @@
+"""The metrics that the core registers for any task to list."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from riskdeck.arrays import Array
+from riskdeck.contracts.metric import Metric
+from riskdeck.metrics.ranking import auc, qrec, qrec_bound, rg, rga
+from riskdeck.predictive import Predictive
+
+QREC_SHARES = (0.03, 0.05, 0.1, 0.5)
+
+
+def _squared_error(predictive: Predictive, observed: Array) -> Array:
+    return (predictive.point() - observed) ** 2
+
+
+def _absolute_error(predictive: Predictive, observed: Array) -> Array:
+    return np.abs(predictive.point() - observed)
+
+
+def _relative_error(predictive: Predictive, observed: Array) -> Array:
+    return _absolute_error(predictive, observed) / np.where(observed == 0, np.nan, np.abs(observed))
+
+
+def _mean_relative_error(table: pd.DataFrame) -> float:
+    errors = table["mare"].to_numpy()[table["observed"].to_numpy() != 0]
+    return errors.mean() if len(errors) else math.nan
+
+
+def _covered(predictive: Predictive, observed: Array) -> Array:
+    lower, upper = predictive.interval(0.9)
+    return ((lower <= observed) & (observed <= upper)).astype(float)
+
+
+def _interval_score(predictive: Predictive, observed: Array) -> Array:
+    lower, upper = predictive.interval(0.9)
+    return upper - lower + 20 * (np.maximum(lower - observed, 0) + np.maximum(observed - upper, 0))
+
+
+def _of_order(score: Callable[[Array, Array], float]) -> Callable[[pd.DataFrame], float]:
+    return lambda table: score(table["observed"].to_numpy(), table["prediction"].to_numpy())
+
+
+def _normalised_rg(observed: Array, prediction: Array) -> float:
+    return rg(observed, prediction) / rg(observed, observed) if np.ptp(observed) > 0 else math.nan
+
+
+def _mean_over_periods(score: Callable[[Array, Array], float], table: pd.DataFrame) -> float:
+    observed, prediction = table["observed"].to_numpy(), table["prediction"].to_numpy()
+    periods = table.groupby("period").indices.values() if "period" in table else [slice(None)]
+    values = [score(observed[rows], prediction[rows]) for rows in periods if observed[rows].any()]
+    return float(np.mean(values)) if values else math.nan
+
+
+def _qrec_metrics(share: float) -> list[Metric]:
+    found = partial(_mean_over_periods, partial(qrec, share=share))
+    bound = partial(_mean_over_periods, lambda observed, _: qrec_bound(observed, share))
+    return [
+        Metric(f"qrec_{share}", "max", f"share of defaults among the riskiest {share:.0%}", score=found),
+        Metric(f"qrec_bound_{share}", None, f"the highest possible qrec_{share}", score=bound),
+    ]
+
+
+SHARED_METRICS = (
+    # The stored loss of rmse is the squared error.
+    Metric(
+        "rmse", "min", "root mean squared error", _squared_error, lambda t: t["rmse"].to_numpy().mean() ** 0.5
+    ),
+    Metric("mae", "min", "mean absolute error", _absolute_error),
+    Metric("mare", "min", "mean absolute relative error", _relative_error, _mean_relative_error),
+    Metric("brier", "min", "Brier score", _squared_error),
+    Metric("log_score", "min", "negative log predictive density", lambda p, y: -p.log_density(y)),
+    Metric("crps", "min", "continuous ranked probability score", lambda p, y: p.crps(y)),
+    Metric("coverage_90", 0.9, "share of outcomes inside the 90% interval", _covered),
+    Metric("interval_score_90", "min", "interval score of the 90% interval", _interval_score),
+    Metric("rg", "max", "Rank Graduation index (unsigned)", score=_of_order(rg)),
+    Metric("rg_max", None, "RG of a perfect order", score=_of_order(lambda y, _: rg(y, y))),
+    Metric("rg_norm", "max", "RG over RG of a perfect order (unsigned)", score=_of_order(_normalised_rg)),
+    Metric("rga", "max", "signed rank accuracy", score=_of_order(rga)),
+    Metric("auc", "max", "area under the ROC curve", score=_of_order(auc)),
+    *(metric for share in QREC_SHARES for metric in _qrec_metrics(share)),
+)

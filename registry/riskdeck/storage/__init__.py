@@ -1,0 +1,1 @@
+"""Saving dataclasses as plain data, and hashing their content."""

@@ -1,0 +1,56 @@
+"""A hash of what a value holds, whatever file or spelling it came from."""
+
+import dataclasses
+import hashlib
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskdeck.storage.codec import is_sparse
+
+
+def content_hash(value: Any) -> str:
+    """SHA-256 of a ``Storable`` tree. Dataclass fields declared ``compare=False`` do not count."""
+    digest = hashlib.sha256()
+    for chunk in _chunks(value):
+        digest.update(len(chunk).to_bytes(8, "little"))
+        digest.update(chunk)
+    return digest.hexdigest()
+
+
+def _chunks(value: Any) -> Iterator[bytes]:
+    if dataclasses.is_dataclass(value):
+        yield from _chunks({f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.compare})
+    elif isinstance(value, dict):
+        yield from _chunks(list(value.items()))
+    elif isinstance(value, list | tuple):
+        yield f"[{len(value)}".encode()
+        for item in value:
+            yield from _chunks(item)
+    elif isinstance(value, pd.DataFrame):
+        yield from _chunks([value.index, *((name, column.array) for name, column in value.items())])
+    elif isinstance(value, pd.Series):
+        yield from _chunks([value.index, value.array])
+    elif isinstance(value, pd.Index | pd.api.extensions.ExtensionArray):
+        yield from _chunks(np.asarray(value))
+    elif isinstance(value, np.ndarray):
+        yield repr(value.shape).encode()
+        yield _array_bytes(value)
+    elif is_sparse(value):
+        matrix = value.tocsr().sorted_indices()
+        yield from _chunks([matrix.data, matrix.indices, matrix.indptr])
+    else:
+        yield repr(value.item() if isinstance(value, np.generic) else value).encode()
+
+
+def _array_bytes(array: np.ndarray) -> bytes:
+    if array.dtype.kind in "biuf":
+        # Adding zero turns -0.0 into 0.0, and every NaN gets the same bit pattern.
+        numbers = array.astype("<f8") + 0.0
+        numbers[np.isnan(numbers)] = np.nan
+        return numbers.tobytes()
+    if array.dtype.kind == "M":
+        return array.astype("<M8[us]").tobytes()
+    return "\x1f".join(map(str, array.flat)).encode(errors="surrogatepass")
