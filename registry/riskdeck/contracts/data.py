@@ -15,6 +15,8 @@ from riskdeck.storage.storable import Storable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from riskdeck.reading import Table
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Data(Storable, ABC):
@@ -61,3 +63,11 @@ class Source(Settings, ABC):
     @abstractmethod
     def load(self) -> Any:
         """Read or simulate, validate, and return the task's ``Data``. Bad input raises ``InputError``."""
+
+    @classmethod
+    def suggest(cls, table: Table) -> dict[str, Any] | None:
+        """For ``riskdeck inspect``: the settings that would load ``table``, if it looks like this data.
+
+        Keys are field names (``path`` is ``table.name``), or full keys of another group (``network.path``).
+        """
+        return None
