@@ -16,3 +16,7 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> InputError:
         message += f" Did you mean {nearest[0]!r}?"
     shown = ", ".join(choices[:40]) + (", ..." if len(choices) > 40 else "")
     return InputError(f"{message} Valid: {shown or 'none'}.")
+
+
+class StoreError(RuntimeError):
+    """The tracking store cannot be reached or refused a call."""

@@ -1,0 +1,85 @@
+"""Where the store is, and creating a local one safely."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from pathlib import Path
+from urllib.parse import quote, urlsplit
+
+from filelock import FileLock
+
+from riskdeck.errors import InputError
+from riskdeck.redaction import redact
+
+DATABASE_FILE = "mlflow.db"
+ARTIFACT_FOLDER = "mlartifacts"
+_SQLITE = "sqlite:///"
+
+
+def sqlite_uri(path: Path) -> str:
+    """Unescaped, a ``%`` or ``?`` in the path would name another database."""
+    return _SQLITE + "".join(quote(mark) if mark in "%?#" else mark for mark in path.resolve().as_posix())
+
+
+def database_file(uri: str) -> Path | None:
+    if not uri.startswith(_SQLITE):
+        return None
+    from sqlalchemy.engine import make_url
+
+    return Path(make_url(uri).database or "").resolve()
+
+
+def tracking_uri() -> str:
+    """``MLFLOW_TRACKING_URI``, or else ``mlflow.db`` in the working folder, as an absolute URI."""
+    uri = os.environ.get("MLFLOW_TRACKING_URI", "").strip()
+    if not uri:
+        return sqlite_uri(Path(DATABASE_FILE))
+    if (file := database_file(uri)) is not None:
+        return sqlite_uri(file) + "".join(uri.partition("?")[1:])
+    if not uri.startswith("databricks") and ("://" not in uri or uri.startswith("file:")):
+        raise InputError(
+            f"MLFLOW_TRACKING_URI={redact(uri)} names a file store, which MLflow no longer accepts. "
+            "Use sqlite:///path/to/mlflow.db, a database, or the address of a tracking server."
+        )
+    return uri
+
+
+def is_server(uri: str) -> bool:
+    return urlsplit(uri).scheme in ("http", "https") or uri.startswith("databricks")
+
+
+def artifact_root(uri: str) -> Path | None:
+    """Where a new experiment keeps its files. A server decides that by itself."""
+    if is_server(uri):
+        return None
+    file = database_file(uri)
+    return (Path.cwd() if file is None else file.parent) / ARTIFACT_FOLDER
+
+
+def create_database(file: Path) -> None:
+    """Create the schema once. It is built aside and renamed, so an interrupt leaves no half of it."""
+    if _has_content(file):
+        return
+    work_folder = file.parent / ".riskdeck"
+    try:
+        work_folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(work_folder / "store.lock"), tempfile.TemporaryDirectory(dir=work_folder) as scratch:
+            if not _has_content(file):
+                _build_schema(Path(scratch) / DATABASE_FILE, file.parent / ARTIFACT_FOLDER)
+                (Path(scratch) / DATABASE_FILE).replace(file)
+    except OSError as error:
+        raise InputError(
+            f"Cannot create the store {file}: {error.strerror}. Work in a folder that you can write to, "
+            "or set MLFLOW_TRACKING_URI."
+        ) from error
+
+
+def _has_content(file: Path) -> bool:
+    return file.is_file() and file.stat().st_size > 0
+
+
+def _build_schema(file: Path, artifacts: Path) -> None:
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    SqlAlchemyStore(sqlite_uri(file), artifacts.as_uri()).engine.dispose()
