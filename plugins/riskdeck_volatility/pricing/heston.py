@@ -1,5 +1,6 @@
 """European prices under Heston's and Bates's models, and their gradients."""
 
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -7,7 +8,14 @@ from numpy.typing import ArrayLike
 
 from riskdeck import Array, InputError
 from riskdeck_volatility.pricing.contract import Contracts, checked, contracts
-from riskdeck_volatility.pricing.parameters import DIFFUSION_NAMES, JUMP_NAMES, HestonParameters, packed
+from riskdeck_volatility.pricing.interpolation import WORTHWHILE, interpolate
+from riskdeck_volatility.pricing.parameters import (
+    DIFFUSION_NAMES,
+    JUMP_NAMES,
+    HestonParameters,
+    Packed,
+    packed,
+)
 
 
 def heston_price(
@@ -50,16 +58,42 @@ def heston_gradient(
 def _time_values(
     parameters: HestonParameters, variance: ArrayLike, options: Contracts, channels: int, method: str
 ) -> Array:
-    from riskdeck_volatility.pricing import filon
+    """``channels`` arrays in the arguments' common shape: the time value, then its derivatives."""
+    from riskdeck_volatility.pricing import carr_madan
 
     columns = np.broadcast_arrays(
         options.maturity, checked(variance, "variance", allow_zero=True), options.log_strike
     )
     years, variances, log_strikes = (column.ravel() for column in columns)
-    order = np.lexsort((variances, years))
-    values = np.empty((channels, len(order)))
-    values[:, order] = filon.time_values(
-        years[order], variances[order], log_strikes[order], packed(parameters), channels
-    )
+    if method == "filon":
+        values = _by_quadrature(years, variances, log_strikes, packed(parameters), channels)
+    elif method == "carr_madan":
+        values = carr_madan.time_values(years, variances, log_strikes, packed(parameters))[None]
+    else:
+        raise InputError(f"method must be 'filon' or 'carr_madan', not {method!r}.")
     values[0] = np.clip(values[0], 0, 1)
     return values.reshape(channels, *columns[0].shape)
+
+
+def _by_quadrature(
+    maturity: Array, variance: Array, log_strike: Array, model: Packed, channels: int
+) -> Array:
+    from riskdeck_volatility.pricing.filon import time_values
+
+    def exact(years: ArrayLike, variances: Array, log_strikes: Array) -> Array:
+        return time_values(np.full(len(variances), years), variances, log_strikes, model, channels)
+
+    values = np.empty((channels, len(maturity)))
+    order = np.argsort(variance)
+    order = order[np.argsort(maturity[order], kind="stable")]
+    direct = np.ones(len(order), dtype=bool)
+    if np.count_nonzero(np.diff(variance[order])) >= WORTHWHILE:
+        for rows in np.split(order, np.flatnonzero(np.diff(maturity[order])) + 1):
+            if len(rows) >= WORTHWHILE:
+                rows = rows[variance[rows] > 0]
+                at_maturity = partial(exact, maturity[rows[:1]])
+                values[:, rows] = interpolate(at_maturity, variance[rows], log_strike[rows])
+                direct[rows] = False
+    rows = order[direct[order]]
+    values[:, rows] = exact(maturity[rows], variance[rows], log_strike[rows])
+    return values
