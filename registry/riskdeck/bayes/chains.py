@@ -1,0 +1,36 @@
+"""What a sampler returns, and the one rule by which draws are thinned."""
+
+from dataclasses import dataclass
+
+from riskdeck.arrays import Array
+
+
+def thin(values: Array, kept: int) -> Array:
+    """``kept`` evenly spaced draws of each chain, from the first on."""
+    return values[:, :: values.shape[1] // kept][:, :kept]
+
+
+def aligned(values: Array, available: int, kept: int) -> Array:
+    """``kept`` of the ``available`` draws a chain that even the most thinned variable has."""
+    return thin(thin(values, available), kept)
+
+
+def pool(values: Array) -> Array:
+    """One chain after the other."""
+    return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    """The draws after tuning, as arrays whose first two axes are chain and draw."""
+
+    draws: dict[str, Array]
+    """By variable. One of more than 256 numbers is thinned to about 1,000 draws in single precision."""
+    stats: dict[str, Array]
+    """``diverging``, ``energy``, ``n_steps``, ``step_size`` and ``lp``."""
+    kept: int
+    """Draws a chain of the thinned variables."""
+
+    def pooled(self, name: str) -> Array:
+        """About 1,000 draws along one axis. They are the same draws for every variable."""
+        return pool(thin(self.draws[name], self.kept))

@@ -1,0 +1,15 @@
+"""Loading ArviZ, which PyMC and nutpie import too, without its side effects."""
+
+import importlib
+import warnings
+from types import ModuleType
+
+
+def load_arviz() -> ModuleType:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+        try:
+            return importlib.import_module("arviz")
+        except FileNotFoundError:
+            # Processes that import it together race to rename the date stamp of its daily notice.
+            return importlib.import_module("arviz")

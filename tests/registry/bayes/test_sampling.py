@@ -1,0 +1,120 @@
+import _thread
+import subprocess
+import sys
+import threading
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+
+from riskdeck import InputError
+from riskdeck.bayes import BayesianModel, Posterior, compiling
+
+
+@dataclass(frozen=True, kw_only=True)
+class GroupMeans(BayesianModel):
+    name = "group_means"
+    task = "none"
+
+    def fit(self, data, rng=None):
+        return self.sample(group_means, {"y": data, "prior_sd": 2.0}, rng)
+
+
+def group_means(data):
+    import pymc as pm
+
+    mean = pm.Normal("mean", 0, data["prior_sd"])
+    offsets = pm.Normal("_offsets", 0, 1, shape=data["y"].shape)
+    pm.Normal("y", pm.Deterministic("groups", mean + offsets), 1, observed=data["y"])
+
+
+SHORT = GroupMeans(chains=2, draws=50, tune=50)
+
+
+def observations(size):
+    return np.random.default_rng(size).normal(1, np.sqrt(2), size)
+
+
+@pytest.mark.parametrize("size", [1, 12, 300])
+def test_draws_match_the_conjugate_posterior(size):
+    y = observations(size)
+    chains = GroupMeans().fit(y, 0)
+    precision = 1 / 4 + size / 2
+    mean = y.sum() / 2 / precision
+    summary = Posterior.from_draws({"mean": chains.draws["mean"]}).summary.loc["mean"]
+    assert abs(summary["mean"] - mean) < 4 * summary["sd"] / np.sqrt(summary["ess_bulk"])
+    assert summary["sd"] == pytest.approx(precision**-0.5, rel=0.08)
+    assert chains.pooled("groups").mean(axis=0) == pytest.approx((mean + y) / 2, abs=0.15)
+    assert set(chains.draws) == {"mean", "groups"}
+
+
+def test_large_variables_are_thinned_in_step_with_small_ones():
+    y = observations(300)
+    chains = GroupMeans(draws=1100).fit(y, 0)
+    assert chains.draws["mean"].shape == (4, 1100)
+    assert chains.draws["groups"].shape == (4, 250, 300)
+    # Given the mean, the average group is normal about (mean + ȳ)/2: the two correlate by 0.71.
+    correlation = np.corrcoef(chains.pooled("mean"), chains.pooled("groups").mean(axis=1))[0, 1]
+    assert correlation == pytest.approx(0.71, abs=0.07)
+
+
+def test_data_of_another_size_compiles_nothing():
+    SHORT.fit(observations(5), 0)
+    before = compiling._compile_structure.cache_info().misses
+    SHORT.fit(observations(40)[::2], 0)
+    structure = compiling._compile_structure(group_means, (("prior_sd", "float64", 0), ("y", "float64", 1)))
+    assert compiling._compile_structure.cache_info().misses == before
+    assert len(structure.function.signatures) == 1
+
+
+def test_draws_depend_on_the_seed_and_not_on_the_cores(monkeypatch, capfd):
+    def draws(seed, cores):
+        monkeypatch.setenv("RISKDECK_CORES", cores)
+        return replace(SHORT, chains=3).fit(observations(5), seed).draws["groups"]
+
+    np.testing.assert_array_equal(draws(1, "1"), draws(1, "3"))
+    assert not np.array_equal(draws(1, "1"), draws(2, "1"))
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_no_more_chains_run_at_once_than_there_are_cores(monkeypatch, cores):
+    monkeypatch.setenv("RISKDECK_CORES", str(cores))
+    density, threads = compiling.compile_density(group_means, {"y": observations(5), "prior_sd": 2.0}), set()
+
+    def watched(point):
+        threads.add(threading.get_ident())
+        return density.evaluate(point)
+
+    monkeypatch.setattr("riskdeck.bayes.model.compile_density", lambda *_: replace(density, evaluate=watched))
+    replace(SHORT, chains=6).fit(None, 0)
+    assert 1 <= len(threads - {threading.get_ident()}) <= cores
+
+
+def test_an_interrupt_is_not_mistaken_for_a_result(monkeypatch):
+    density, calls = compiling.compile_density(group_means, {"y": observations(5), "prior_sd": 2.0}), []
+
+    def interrupting(point):
+        calls.append(None)
+        if len(calls) == 500:
+            _thread.interrupt_main()
+        return density.evaluate(point)
+
+    monkeypatch.setattr(
+        "riskdeck.bayes.model.compile_density", lambda *_: replace(density, evaluate=interrupting)
+    )
+    with pytest.raises(KeyboardInterrupt):
+        GroupMeans(draws=200_000).fit(None, 0)
+    assert len(calls) < 400_000
+
+
+@pytest.mark.parametrize("setting", [{"chains": 1}, {"draws": 0}, {"target_accept": 1.0}, {"draws": 10**9}])
+def test_senseless_settings_are_refused(setting):
+    with pytest.raises(InputError, match=f"model.{next(iter(setting))}"):
+        GroupMeans(**setting)
+
+
+def test_importing_is_light():
+    heavy = "{'pymc', 'pytensor', 'nutpie', 'arviz', 'xarray', 'numba', 'matplotlib', 'scipy.stats'}"
+    script = f"import sys, riskdeck.bayes; print(sorted({heavy} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
