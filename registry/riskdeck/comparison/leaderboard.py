@@ -1,0 +1,9 @@
+from dataclasses import dataclass
+
+from riskdeck.tracking.records import RunRecord
+
+
+@dataclass
+class Leaderboard:
+    key: str
+    runs: list[RunRecord]
