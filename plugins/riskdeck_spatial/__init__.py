@@ -1,3 +1,33 @@
-"""The spatial family."""
+"""The spatial family: default and rating models on networks of firms."""
+
+from collections.abc import Iterable
+
+from riskdeck import Metric, Model, Source, Task, hookimpl
+from riskdeck_spatial import bayesian
+from riskdeck_spatial.metrics import METRICS
+from riskdeck_spatial.models.logit import Logit
+from riskdeck_spatial.models.net_naive import NetNaive
+from riskdeck_spatial.simulated import SimulatedFirms, SimulatedRatings
+from riskdeck_spatial.tasks import DefaultTask, RatingTask
 
 RISKDECK_API = 1
+
+
+@hookimpl
+def riskdeck_models() -> Iterable[type[Model]]:
+    return (Logit, NetNaive, *bayesian.MODELS)
+
+
+@hookimpl
+def riskdeck_tasks() -> Iterable[type[Task]]:
+    return (DefaultTask, RatingTask)
+
+
+@hookimpl
+def riskdeck_sources() -> Iterable[type[Source]]:
+    return (SimulatedFirms, SimulatedRatings, *bayesian.SOURCES)
+
+
+@hookimpl
+def riskdeck_metrics() -> Iterable[Metric]:
+    return METRICS

@@ -1,0 +1,265 @@
+"""Firms, their covariates and outcomes over one or several periods, and the network between them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from riskdeck import Array, Data, InputError
+from riskdeck_spatial.networks.base import Network, Period, text_ids
+from riskdeck_spatial.networks.weights import PanelWeights
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CENTRAL_FIRMS = 15
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FirmData(Data):
+    """A row for each firm and period, sorted by period and then firm. A panel may be unbalanced."""
+
+    ids: Array
+    """The distinct firms that have a row, as text."""
+    firm: Array
+    """Each row's position in ``ids``."""
+    periods: pd.Index | None
+    """The distinct periods in order, or ``None`` for a cross-section."""
+    period: Array
+    """Each row's position in ``periods``; 0 in a cross-section."""
+    names: tuple[str, ...]
+    covariates: Array
+    """A column for each of ``names``. NaN only where missing values are to be imputed."""
+    outcome: Array
+    """NaN where it is not known."""
+    network: Network | None = None
+    """It has a node for each of ``ids``, and perhaps more."""
+    id_column: str | None = field(default="id", compare=False)
+    """``None`` where the table had no ids, so that ``ids`` are its row numbers."""
+    time_column: str = field(default="period", compare=False)
+    target_column: str = field(default="outcome", compare=False)
+    imputes: bool = field(default=False, compare=False)
+    """Whether covariates may be missing, here and in newer data."""
+
+    @classmethod
+    def from_arrays(
+        cls,
+        *,
+        ids: ArrayLike,
+        outcome: ArrayLike,
+        covariates: Mapping[str, ArrayLike],
+        periods: ArrayLike | None = None,
+        network: Network | None = None,
+        **fields: Any,
+    ) -> Self:
+        """From one entry a row, in any order, for simulators. ``from_frame`` checks users' tables."""
+        codes, distinct = pd.factorize(np.asarray(ids, dtype=object))
+        rank, names = pd.factorize(text_ids(distinct), sort=True)
+        firm = rank[codes]
+        period, labels = (np.zeros_like(firm), None) if periods is None else pd.Index(periods).factorize(True)
+        order = np.argsort(period * len(names) + firm, kind="stable")
+        values = np.empty((len(firm), len(covariates)))
+        for position, column in enumerate(covariates.values()):
+            values[:, position] = np.asarray(column, dtype=float)[order]
+        return cls(
+            ids=names,
+            firm=firm[order],
+            periods=labels,
+            period=period[order],
+            names=tuple(covariates),
+            covariates=values,
+            outcome=np.asarray(outcome, dtype=float)[order],
+            network=network and network.joined(names),
+            **fields,
+        )
+
+    def __len__(self) -> int:
+        return len(self.firm)
+
+    @property
+    def is_panel(self) -> bool:
+        return self.periods is not None
+
+    @property
+    def observed(self) -> Array:
+        """Which rows have an outcome."""
+        return ~np.isnan(self.outcome)
+
+    @property
+    def last_observed(self) -> int:
+        """The position of the last period with an outcome."""
+        return int(self.period[self.observed].max(initial=0))
+
+    @property
+    def events(self) -> Array | None:
+        """1 for a default, 0 for none and NaN where unknown, if the outcome tells."""
+        return self.outcome
+
+    @property
+    def row_ids(self) -> Array:
+        return self.ids[self.firm]
+
+    @cached_property
+    def nodes(self) -> Array:
+        """Each row's position among the network's nodes."""
+        return self.required_network().positions(self.ids)[self.firm]
+
+    def required_network(self) -> Network:
+        if self.network is None:
+            raise InputError(f"{self.label} has no network. Add one, as in network=edges network.path=FILE.")
+        return self.network
+
+    def period_rows(self) -> Iterator[tuple[Period | None, Array]]:
+        """Each period with its row numbers."""
+        labels = [None] if self.periods is None else self.periods
+        starts = np.searchsorted(self.period, np.arange(1, len(labels)))
+        return zip(labels, np.split(np.arange(len(self)), starts), strict=True)
+
+    @cached_property
+    def weights(self) -> PanelWeights:
+        """W over the rows: within each period, the links among the firms that have a row in it."""
+        network = self.required_network()
+        alike: dict[tuple[int, bytes], list[tuple[Period | None, Array]]] = {}
+        for label, rows in self.period_rows():
+            alike.setdefault((network.layer(label), self.nodes[rows].tobytes()), []).append((label, rows))
+        blocks = []
+        for group in alike.values():
+            label, rows = group[0]
+            blocks.append((network.weights(self.nodes[rows], label), np.column_stack([r for _, r in group])))
+        return PanelWeights(blocks)
+
+    def select(self, keep: Array) -> Self:
+        """The rows where ``keep`` is true, with the whole network."""
+        firms, firm = _compacted(self.firm[keep], len(self.ids))
+        present, period = _compacted(self.period[keep], int(self.period.max(initial=0)) + 1)
+        return replace(
+            self,
+            ids=self.ids[firms],
+            firm=firm,
+            periods=None if self.periods is None else self.periods[present],
+            period=period,
+            covariates=self.covariates[keep],
+            outcome=self.outcome[keep],
+        )
+
+    def with_rows(self, other: FirmData, **changes: Any) -> Self:
+        """The rows and network of ``other``, in this class and under these column names."""
+        parts = ("ids", "firm", "periods", "period", "covariates", "outcome", "network")
+        return replace(self, **{name: getattr(other, name) for name in parts} | changes)
+
+    def network_at(self, period: int) -> Network | None:
+        """The network as known at the end of the period in this position."""
+        if self.network is None or self.periods is None:
+            return self.network
+        seen, _ = _compacted(self.firm[self.period <= period], len(self.ids))
+        return self.network.known_at(self.periods[period], self.ids[seen])
+
+    def keys(self, rows: Array | slice = slice(None)) -> dict[str, Any]:
+        """The columns that identify these rows: ``id``, and ``period`` in a panel."""
+        ids = pd.Index(self.ids, dtype=str).take(self.firm[rows])
+        return {"id": ids} if self.periods is None else {"id": ids, "period": self.periods[self.period[rows]]}
+
+    def to_frame(self) -> pd.DataFrame:
+        headers = {"id": self.id_column or "id", "period": self.time_column}
+        columns = {headers[key]: values for key, values in self.keys().items()}
+        columns |= {self.target_column: self.outcome, **dict(zip(self.names, self.covariates.T, strict=True))}
+        return pd.DataFrame(columns)
+
+    def content_hash(self) -> str:
+        if self.id_column is not None:
+            return super().content_hash()
+        # Row numbers only label the firms, whose order comes from their values.
+        nameless = np.array([], dtype=object)
+        network = self.network and replace(self.network, ids=nameless)
+        return Data.content_hash(replace(self, ids=nameless, network=network))
+
+    def summary(self) -> dict[str, Any]:
+        facts: dict[str, Any] = {"rows": len(self), "firms": len(self.ids)}
+        if self.periods is not None:
+            facts |= {
+                "periods": len(self.periods),
+                "first": str(self.periods[0]),
+                "last": str(self.periods[-1]),
+            }
+        facts |= {"covariates": ", ".join(self.names), "unknown_outcomes": int((~self.observed).sum())}
+        if (events := self.events) is not None and self.observed.any():
+            facts |= {"defaults": int(np.nansum(events)), "default_rate": float(np.nanmean(events))}
+        return facts
+
+    @cached_property
+    def _central_firms(self) -> pd.DataFrame:
+        ranked = self.required_network().centrality().loc[self.ids]
+        return ranked.sort_values("eigenvector", ascending=False, kind="stable").head(_CENTRAL_FIRMS)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        if self.network is None:
+            return {}
+        structure = pd.Series(self.network.summary(), name="value").rename_axis("measure").to_frame()
+        return {"network": structure, "central_firms": self._central_firms}
+
+    def plots(self) -> dict[str, Figure]:
+        if self.network is None or not self.network.is_sparse or not self.network.adjacency().nnz:
+            return {}
+        from riskdeck_spatial.networks.drawing import degree_plot
+
+        events = self.events
+        defaulted = (
+            () if events is None else self.ids[self.firm[(events == 1) & (self.period == self.last_observed)]]
+        )
+        return {
+            "degrees": degree_plot(self.network),
+            "ego_network": self.network.ego_plot(self._central_firms.index[0], marked=defaulted),
+        }
+
+
+def _compacted(codes: Array, count: int) -> tuple[Array, Array]:
+    """The distinct codes in order, and each entry's position among them."""
+    present = np.bincount(codes, minlength=count) > 0
+    return np.flatnonzero(present), (np.cumsum(present) - 1)[codes]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DefaultData(FirmData):
+    """Firms whose outcome is 1 for a default and 0 for none."""
+
+    @classmethod
+    def from_frame(
+        cls, frame: pd.DataFrame, *, network: Any = None, links: pd.DataFrame | None = None, **settings: Any
+    ) -> DefaultData:
+        """From a table, with the settings of ``data=firms``.
+
+        ``network`` is a frame of edges, a networkx graph, a ``Network``, or a network source such as
+        ``Payments()``, for which the frame ``links`` stands in for the file.
+        """
+        from riskdeck_spatial.sources import Firms
+
+        return Firms(path="", **settings).from_table(frame, network, links)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RatingData(FirmData):
+    """Firms whose outcome is a rating on a numeric scale, on which higher is riskier."""
+
+    distress: float | None = None
+    """The rating from which on a firm counts as in default."""
+
+    @classmethod
+    def from_frame(
+        cls, frame: pd.DataFrame, *, network: Any = None, links: pd.DataFrame | None = None, **settings: Any
+    ) -> RatingData:
+        """As ``DefaultData.from_frame``, with the settings of ``data=ratings``."""
+        from riskdeck_spatial.sources import Ratings
+
+        return Ratings(path="", **settings).from_table(frame, network, links)
+
+    @property
+    def events(self) -> Array | None:
+        return (
+            None if self.distress is None else np.where(self.observed, self.outcome >= self.distress, np.nan)
+        )

@@ -1,0 +1,115 @@
+"""The base classes of firm models' fits, which leave a model with its fields and ``predict``."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskdeck import Array, Fit, InputError, Predictive, Seed, Source, Table, check_limit
+from riskdeck_spatial.data import FirmData
+from riskdeck_spatial.periods import spacing
+from riskdeck_spatial.query import FirmQuery
+
+_EXAMPLE_ROWS = 5
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class FirmFit(Fit):
+    """A fit of firms. Pass the training data as ``recent``."""
+
+    recent: FirmData
+    """The training rows from the last period with an outcome on, and the network. Older rows are let go."""
+    step: int = 0
+    """The distance between the training periods, in ordinals. It is taken from ``recent``."""
+
+    def __post_init__(self) -> None:
+        if self.recent.periods is not None:
+            self.step = self.step or spacing(self.recent.periods)
+            if self.recent.last_observed > 0:
+                self.recent = self.recent.select(self.recent.period >= self.recent.last_observed)
+
+    @abstractmethod
+    def predict(self, query: FirmQuery, rng: Seed = None) -> Predictive:
+        """One distribution for each of ``query.rows``."""
+
+    def fitted(self, data: FirmData, rng: Seed = None) -> Predictive:
+        """In-sample predictions for the rows of the training data that have an outcome."""
+        return self.predict(FirmQuery.of(data, data.observed, data.period - data.last_observed), rng)
+
+    def fitted_points(self, data: FirmData) -> Array:
+        """The point forecasts of ``fitted``, on which the classification threshold is chosen."""
+        return self.fitted(data, 0).point()
+
+    def forecast_columns(self, query: FirmQuery, predictive: Any) -> dict[str, Array]:
+        """What a forecast shows after ``forecast``, ``lower`` and ``upper``."""
+        return {}
+
+    def forecast(
+        self, horizon: int | None = None, data: FirmData | None = None, rng: Seed = None
+    ) -> pd.DataFrame:
+        """A forecast for each row of ``data``, or else for the latest firms with their latest covariates."""
+        query = self.forecast_query(horizon, data)
+        predictive = self.predict(query, rng)
+        lower, upper = predictive.interval(0.9)
+        columns = query.data.keys(query.rows) | {
+            "forecast": predictive.point(),
+            "lower": lower,
+            "upper": upper,
+        }
+        table = pd.DataFrame(columns | self.forecast_columns(query, predictive))
+        if "period" in table and isinstance(table["period"].dtype, pd.PeriodDtype):
+            table["period"] = table["period"].astype(str)
+        if self.recent.id_column is None:
+            # These ids end in row numbers, and the user will want the table's own order back.
+            table = table.iloc[np.lexsort((table["id"], table["id"].str.len()))].reset_index(drop=True)
+        return table
+
+    def forecast_query(self, horizon: int | None = None, data: FirmData | None = None) -> FirmQuery:
+        """The query behind ``forecast``. ``horizon`` carries the last rows on to that many periods in all."""
+        from riskdeck_spatial.newer import query_for
+
+        if horizon is not None and horizon < 1:
+            raise InputError(f"The horizon must be at least 1, not {horizon}.")
+        check_limit("horizon", horizon or 1, "The horizon")
+        return query_for(self.recent, self.step, horizon, data)
+
+    def new_data(self, table: Table, **parts: Source) -> FirmData:
+        """New borrowers or later periods. ``network=`` adds their links to the fit's network."""
+        from riskdeck_spatial.newer import read_newer
+
+        return read_newer(self.recent, table, parts.get("network"))
+
+    def example_input(self) -> pd.DataFrame:
+        latest = self.recent.select(self.recent.period == self.recent.period[-1])
+        rows = np.argsort(np.isnan(latest.covariates).any(axis=1), kind="stable")[:_EXAMPLE_ROWS]
+        ids = latest.row_ids[rows]
+        columns: dict[str, Any] = {latest.id_column: ids} if latest.id_column else {}
+        if latest.periods is not None:
+            columns[latest.time_column] = str(latest.periods[-1] + self.step)
+        if latest.network is not None:
+            columns |= latest.network.node_columns(ids)
+        columns |= dict(zip(latest.names, np.nan_to_num(latest.covariates[rows]).T, strict=True))
+        return pd.DataFrame(columns)
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class DefaultFit(FirmFit):
+    """A fit of the default task. ``predict`` returns a ``Bernoulli``, with bounds on the probability."""
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class RatingFit(FirmFit):
+    """A fit of the rating task. ``predict`` returns a distribution on the rating scale."""
+
+    def forecast_columns(self, query: FirmQuery, predictive: Any) -> dict[str, Array]:
+        distress = getattr(self.recent, "distress", None)
+        if distress is None:
+            return {}
+        # Whole grades stand for the half grade on either side of them.
+        ratings = self.recent.outcome[self.recent.observed]
+        edge = distress - 0.5 * bool((2 * ratings % 1 == 0).all())
+        return {"default_probability": 1 - predictive.cdf(np.full(len(query), edge))}

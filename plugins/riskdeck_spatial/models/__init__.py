@@ -1,0 +1,1 @@
+"""The default and rating models that need no sampling."""

@@ -1,0 +1,148 @@
+"""NetNaïve: a firm is as risky as its neighbours were when last seen."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+import scipy
+
+from riskdeck import Array, Bernoulli, InputError, Model, Seed, estimate_table
+from riskdeck_spatial.data import DefaultData, FirmData
+from riskdeck_spatial.fits import DefaultFit
+from riskdeck_spatial.models.logistic import log_likelihood, with_bounds
+from riskdeck_spatial.networks.base import Network, Period
+from riskdeck_spatial.networks.weights import Weights
+from riskdeck_spatial.preparation import require_variation
+from riskdeck_spatial.query import FirmQuery
+
+_LEAST_SLOPE = 1e-3
+_PRIOR_SD = 10.0
+
+
+class _Exposures:
+    """Each node's defaulted neighbours, with one W kept for each layer of the network."""
+
+    def __init__(self, network: Network, kind: str) -> None:
+        self._network, self._kind = network, kind
+        self._weights: dict[int, Weights] = {}
+
+    def to(self, defaulted: Array, period: Period | None) -> Array:
+        size, layer = len(self._network.ids), self._network.layer(period)
+        if layer not in self._weights:
+            self._weights[layer] = self._network.weights(np.arange(size), period)
+        weights, marks = self._weights[layer], np.bincount(defaulted, minlength=size).astype(float)
+        # Rounding keeps equal shares tied, whatever the order in which they were summed.
+        return np.round(weights.count(marks) if self._kind == "count" else weights.lag(marks), 12).clip(0)
+
+
+def _design(exposure: Array) -> Array:
+    return np.column_stack([np.ones(len(exposure)), np.log1p(exposure)])
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class NetNaiveFit(DefaultFit):
+    model: NetNaive
+    covariance: Array
+    base_rate: float
+
+    def _exposure(self, query: FirmQuery) -> Array:
+        if (query.ahead < 0).any():
+            raise InputError(
+                "net_naive knows only the last period's defaults, so it cannot score earlier rows."
+            )
+        network = query.data.required_network()
+        defaulted = network.positions(self.recent.row_ids[self.recent.outcome == 1])
+        exposures, exposure = _Exposures(network, self.model.exposure), np.empty(len(query.data))
+        for period, rows in query.data.period_rows():
+            exposure[rows] = exposures.to(defaulted[defaulted >= 0], period)[query.data.nodes[rows]]
+        return exposure[query.rows]
+
+    def _probabilities(self, exposure: Array) -> Bernoulli:
+        design = _design(exposure)
+        return with_bounds(design @ self.estimates["estimate"].to_numpy(), design, self.covariance)
+
+    def predict(self, query: FirmQuery, rng: Seed = None) -> Bernoulli:
+        return self._probabilities(self._exposure(query))
+
+    def fitted(self, data: FirmData, rng: Seed = None) -> Bernoulli:
+        exposure = self.model.past_exposure(data)[data.observed]
+        known = self._probabilities(np.nan_to_num(exposure))
+        # The first periods have no earlier defaults to go by.
+        centre, lower, upper = (
+            np.where(np.isnan(exposure), self.base_rate, part) for part in (known.mean(), *known.interval())
+        )
+        return Bernoulli(centre, (lower, upper))
+
+    def forecast_columns(self, query: FirmQuery, predictive: Any) -> dict[str, Array]:
+        exposure = self._exposure(query)
+        return {"defaulted_neighbours": exposure, "alert": (exposure > 0).astype(int)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetNaive(Model):
+    """Ranks firms by their neighbours in default when last known.
+
+    With N the number of such neighbours, a firm is flagged where N > 0. So that the ranking can be scored
+    as a probability too, P(default) = logistic(a + b log(1 + N)), with b > 0 fitted on the training data.
+    """
+
+    name: ClassVar[str] = "net_naive"
+    task: ClassVar[str] = "default"
+
+    exposure: Literal["count", "share"] = "count"
+    """Count the neighbours in default, or take their share of the firm's weights."""
+    lag: int = 1
+    """In a panel, the periods between a training outcome and the neighbours' defaults that explain it."""
+
+    def validate(self) -> None:
+        self.require(self.lag >= 1, "lag", "at least 1")
+
+    def unsuitable(self, data: FirmData) -> str | None:
+        return "it needs a network" if data.network is None else None
+
+    def past_exposure(self, data: FirmData) -> Array:
+        """Each row's exposure ``lag`` periods before, or at the time where there is no such past at all."""
+        exposures, exposure = _Exposures(data.required_network(), self.exposure), np.full(len(data), np.nan)
+        periods = list(data.period_rows())
+        lag = self.lag if data.last_observed >= self.lag else 0
+        for (_, before), (period, rows) in zip(periods, periods[lag:], strict=False):
+            defaulted = data.nodes[before[data.outcome[before] == 1]]
+            exposure[rows] = exposures.to(defaulted, period)[data.nodes[rows]]
+        return exposure
+
+    def fit(self, data: DefaultData, rng: Seed = None) -> NetNaiveFit:
+        require_variation(data)
+        exposure = self.past_exposure(data)
+        used = data.observed & ~np.isnan(exposure)
+        design, events = _design(exposure[used]), data.outcome[used]
+        centring = np.array([[1, -design[:, 1].mean()], [0, 1]])
+        design = design @ centring
+
+        def cost(point: Array) -> tuple[float, Array]:
+            # A faint prior keeps the estimate finite where neighbours predict without error.
+            index, pull = design @ point, point / _PRIOR_SD**2
+            gradient = design.T @ (scipy.special.expit(index) - events) + pull
+            return (point @ pull / 2 - log_likelihood(index, events)) / len(events), gradient / len(events)
+
+        bounds, options = [(None, None), (_LEAST_SLOPE, None)], {"ftol": 1e-13, "gtol": 1e-8}
+        search = scipy.optimize.minimize(cost, [0.0, 0.5], jac=True, bounds=bounds, options=options)
+        probability = scipy.special.expit(design @ search.x)
+        information = (design.T * (probability * (1 - probability))) @ design + np.eye(2) / _PRIOR_SD**2
+        covariance = centring @ np.linalg.inv(information) @ centring.T
+        warnings = []
+        if search.x[1] <= _LEAST_SLOPE:
+            warnings.append("Neighbours' defaults do not raise the risk here: the slope is at its bound.")
+        return NetNaiveFit(
+            model=self,
+            recent=data,
+            covariance=covariance,
+            base_rate=float(np.nanmean(data.outcome)),
+            estimates=estimate_table(
+                ["intercept", "slope"], centring @ search.x, np.sqrt(np.diag(covariance))
+            ),
+            statistics={"nobs": len(events)},
+            converged=bool(search.success),
+            warnings=warnings,
+        )

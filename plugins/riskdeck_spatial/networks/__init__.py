@@ -1,0 +1,1 @@
+"""Networks of firms: how they are read, held, weighted and summarised."""

@@ -1,0 +1,112 @@
+"""Newer data for a fit: reading it, and placing it among the firms that the fit knows."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskdeck import Array, InputError, Table
+from riskdeck_spatial.data import FirmData
+from riskdeck_spatial.networks.base import Network, text_ids
+from riskdeck_spatial.periods import ordinal, read_like
+from riskdeck_spatial.query import FirmQuery
+from riskdeck_spatial.reading import first_rows, read_covariates, require_distinct
+
+
+def read_newer(recent: FirmData, table: Table, links: Any) -> FirmData:
+    """Rows with the training table's columns. The time column is optional, and outcomes are not read."""
+    from riskdeck_spatial.networks.sources import FirmRows, as_network
+
+    if not len(table):
+        raise table.error("has no rows")
+    if recent.id_column is None:
+        ids = text_ids(f"new-{number}" for number in range(1, len(table) + 1))
+    else:
+        ids = table.text(recent.id_column)
+    periods = None
+    if recent.periods is not None and table.find(recent.time_column):
+        periods = read_like(table, recent.time_column, recent.periods)
+    require_distinct(table, recent.id_column, ids, periods)
+    rows = first_rows(ids, periods)
+    network = None
+    if links is not None:
+        recent.required_network()
+        network = as_network(links, FirmRows(table, rows, ids[rows], recent.periods, True))
+    elif recent.network is not None:
+        network = recent.network.read_nodes(table, rows, ids[rows])
+    covariates = read_covariates(table, recent.names, recent.imputes)
+    notes = [*table.notes, *(network.notes if network else ())]
+    if table.find(recent.target_column):
+        notes.append(f"The column {recent.target_column!r} is not used: refit to learn from newer outcomes.")
+    data = FirmData.from_arrays(
+        ids=ids, outcome=np.full(len(ids), np.nan), covariates=covariates, periods=periods, network=network
+    )
+    if (merged := _merged_network(recent, data)) is not None:
+        linked = merged.weights(np.arange(len(merged.ids))).linked[merged.positions(data.ids)]
+        if not linked.all():
+            notes.append(f"{int((~linked).sum()):,} firms have no links. Give theirs with network=edges.")
+    return recent.with_rows(data, label=table.label, notes=tuple(notes))
+
+
+def _merged_network(recent: FirmData, data: FirmData) -> Network | None:
+    if recent.network is None:
+        return None
+    if data.network is None or data.network is recent.network:
+        return recent.network.joined(data.ids)
+    return recent.network.updated(data.network)
+
+
+def query_for(recent: FirmData, step: int, horizon: int | None, data: FirmData | None) -> FirmQuery:
+    """The rows of ``data``, beside the fit's latest firms as neighbours with their last known covariates."""
+    latest = recent.select(recent.period == recent.period[-1])
+    if data is None:
+        pending = recent.period > 0
+        data = recent.select(pending) if pending.any() else replace(latest, periods=None)
+    if absent := [name for name in recent.names if name not in data.names]:
+        raise InputError(f"{data.label} lacks the covariates {', '.join(absent)}, which the fit needs.")
+    covariates = data.covariates[:, [data.names.index(name) for name in recent.names]]
+    network = _merged_network(recent, data)
+    ids, values, wanted, labels = [], [], [], []
+    for label, rows in _dated_rows(recent, step, horizon, data):
+        own = data.ids[data.firm[rows]]
+        others = np.flatnonzero(~pd.Index(latest.row_ids).isin(own) & (network is not None))
+        ids += [own, latest.row_ids[others]]
+        values += [covariates[rows], latest.covariates[others]]
+        wanted += [np.ones(len(rows)), np.zeros(len(others))]
+        labels += [label] * (len(rows) + len(others))
+    # The outcome column carries the marks of the wanted rows through the sorting.
+    stacked = FirmData.from_arrays(
+        ids=np.concatenate(ids),
+        outcome=np.concatenate(wanted),
+        covariates=dict(zip(recent.names, np.concatenate(values).T, strict=True)),
+        periods=None if recent.periods is None else pd.Index(labels),
+        network=network,
+    )
+    ahead = np.zeros(len(stacked), dtype=int)
+    if stacked.periods is not None and recent.periods is not None:
+        distance = stacked.periods.astype("int64").to_numpy() - ordinal(recent.periods[0])
+        ahead = -(-distance // step)[stacked.period]
+    return FirmQuery.of(recent.with_rows(stacked), stacked.outcome == 1, ahead)
+
+
+def _dated_rows(recent: FirmData, step: int, horizon: int | None, data: FirmData) -> list[tuple[Any, Array]]:
+    """Each period to forecast, with the rows of ``data`` that describe it."""
+    dated: list[tuple[Any, Array]] = list(data.period_rows())
+    if recent.periods is None:
+        if (horizon or 1) > 1 or len(dated) > 1:
+            raise InputError(
+                "This fit is of a cross-section, so it forecasts one period. Leave out the horizon."
+            )
+        return dated
+    if data.periods is None:
+        dated = [(recent.periods[-1] + step, dated[0][1])]
+    elif data.periods.dtype != recent.periods.dtype:
+        raise InputError(
+            f"The period {data.periods[0]} of {data.label} is not of the same kind as the fit's "
+            f"{recent.periods[-1]}. Read the table with fit.new_data."
+        )
+    last, rows = dated[-1]
+    return dated + [(last + step * more, rows) for more in range(1, (horizon or 1) - len(dated) + 1)]

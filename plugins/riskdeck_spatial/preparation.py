@@ -1,0 +1,191 @@
+"""Imputing, winsorising, weight-of-evidence binning and standardising, learnt from training rows alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from riskdeck import Array, InputError, Model, Storable
+from riskdeck_spatial.data import FirmData
+
+_COLLINEAR = 1e-12
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Bins(Storable):
+    """One covariate's classes (lower, upper], and after them a class for missing values."""
+
+    edges: Array
+    defaults: Array
+    survivors: Array
+
+    @classmethod
+    def learn(cls, values: Array, events: Array, count: int) -> Bins:
+        present = values[~np.isnan(values)]
+        edges = np.unique(present)
+        if len(edges) > count:
+            edges = np.unique(np.quantile(present, np.arange(1, count + 1) / count, method="inverted_cdf"))
+        if len(edges) == 1 and present.min() < edges[0]:
+            edges = np.array([present[present < edges[0]].max(), edges[0]])
+        classes, size = cls._classes(edges[:-1], values), len(edges) + 1
+        defaults = np.bincount(classes, weights=events, minlength=size)
+        return cls(
+            edges=edges[:-1], defaults=defaults, survivors=np.bincount(classes, minlength=size) - defaults
+        )
+
+    @staticmethod
+    def _classes(edges: Array, values: Array) -> Array:
+        return np.where(np.isnan(values), len(edges) + 1, np.searchsorted(edges, values))
+
+    @property
+    def evidence(self) -> Array:
+        """log(b / g) − log(B / G). A class with one outcome only gets half a firm of each; an empty one, 0."""
+        padding = 0.5 * ((self.defaults == 0) | (self.survivors == 0))
+        odds = (self.defaults + padding) / (self.survivors + padding)
+        evidence = np.log(odds * self.survivors.sum() / self.defaults.sum())
+        return np.where(self.defaults + self.survivors > 0, evidence, 0.0)
+
+    def apply(self, values: Array) -> Array:
+        return self.evidence[self._classes(self.edges, values)]
+
+    def table(self) -> pd.DataFrame:
+        columns = {
+            "above": [-np.inf, *self.edges, np.nan],
+            "up_to": [*self.edges, np.inf, np.nan],
+            "defaults": self.defaults.astype(int),
+            "survivors": self.survivors.astype(int),
+            "woe": self.evidence,
+        }
+        return pd.DataFrame(columns)[self.defaults + self.survivors > 0]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Preparation(Storable):
+    """What was learnt about the covariates, to be applied to any rows."""
+
+    names: tuple[str, ...]
+    medians: Array
+    limits: Array | None = None
+    """The lower and upper ends of winsorising, in two rows."""
+    bins: tuple[Bins, ...] = ()
+    moments: Array | None = None
+    """The means and standard deviations of standardising, in two rows."""
+
+    def apply(self, covariates: Array) -> Array:
+        """The prepared covariates, with no constant. The input may be returned as it is."""
+        values = covariates if self.limits is None else np.clip(covariates, *self.limits)
+        if self.bins:
+            values = np.column_stack([bins.apply(x) for bins, x in zip(self.bins, values.T, strict=True)])
+        elif (missing := np.isnan(values)).any():
+            values = np.where(missing, self.medians, values)
+        return values if self.moments is None else (values - self.moments[0]) / self.moments[1]
+
+    def design(self, covariates: Array) -> Array:
+        """A column of ones, then the prepared covariates."""
+        return np.column_stack([np.ones(len(covariates)), self.apply(covariates)])
+
+    @property
+    def parameter_names(self) -> list[str]:
+        """The names of the coefficients of ``design``."""
+        return ["intercept", *(f"beta_{name}" for name in self.names)]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """For ``Fit.tables``."""
+        tables, columns = {}, {}
+        for labels, values in ((("lowest", "highest"), self.limits), (("mean", "sd"), self.moments)):
+            if values is not None:
+                columns |= dict(zip(labels, values, strict=True))
+        if columns:
+            tables["preparation"] = pd.DataFrame(columns, index=pd.Index(self.names, name="covariate"))
+        if self.bins:
+            parts = [bins.table() for bins in self.bins]
+            tables["weight_of_evidence"] = pd.concat(parts, keys=self.names, names=["covariate", "bin"])
+        return tables
+
+
+@dataclass(frozen=True, kw_only=True)
+class PreparedModel(Model):
+    """Base of the models that use covariates. A subclass's ``validate`` and ``unsuitable`` call these."""
+
+    winsorize: float = 0.0
+    """The share of each tail that is pulled in to its quantile."""
+    woe_bins: int = 0
+    """Replace each covariate by its weight of evidence in up to this many equally filled classes."""
+    standardize: bool = False
+    """Give each covariate mean 0 and standard deviation 1."""
+
+    def validate(self) -> None:
+        self.require(0 <= self.winsorize < 0.5, "winsorize", "at least 0 and below 0.5")
+        self.require(self.woe_bins == 0 or self.woe_bins >= 2, "woe_bins", "0 (no binning) or at least 2")
+
+    def unsuitable(self, data: FirmData) -> str | None:
+        if self.woe_bins and data.events is None:
+            return "weights of evidence need to know which ratings are defaults: set data.distress"
+        return None
+
+    def prepare(self, data: FirmData) -> Preparation:
+        """Learn from the rows with an outcome. Refuses data on which no regression can be estimated."""
+        require_variation(data)
+        observed = data.observed
+        values = data.covariates[observed]
+        for name, empty in zip(data.names, np.isnan(values).all(axis=0), strict=True):
+            if empty:
+                raise InputError(
+                    f"{data.label}: {name!r} is always missing. Leave it out of data.covariates."
+                )
+        preparation = Preparation(names=data.names, medians=_quantiles(values, [0.5])[0])
+        if self.winsorize:
+            preparation = replace(
+                preparation, limits=_quantiles(values, [self.winsorize, 1 - self.winsorize])
+            )
+        if self.woe_bins:
+            events = data.events
+            if events is None or np.ptp(events[observed]) == 0:
+                raise InputError(f"{data.label}: model.woe_bins needs both defaults and survivors.")
+            clipped = values if preparation.limits is None else np.clip(values, *preparation.limits)
+            bins = tuple(Bins.learn(column, events[observed], self.woe_bins) for column in clipped.T)
+            preparation = replace(preparation, bins=bins)
+        prepared = preparation.apply(values)
+        require_full_rank(prepared, data.names, data.label)
+        if self.standardize:
+            preparation = replace(
+                preparation, moments=np.array([prepared.mean(axis=0), prepared.std(axis=0)])
+            )
+        return preparation
+
+
+def _quantiles(values: Array, levels: list[float]) -> Array:
+    quantiles = [np.quantile(column[~np.isnan(column)], levels) for column in values.T]
+    return np.array(quantiles).reshape(-1, len(levels)).T
+
+
+def require_variation(data: FirmData) -> None:
+    outcomes = data.outcome[data.observed]
+    if not len(outcomes) or outcomes.min() == outcomes.max():
+        found = f"is {outcomes[0]:g} in every row" if len(outcomes) else "is never known"
+        raise InputError(
+            f"{data.label}: the target {data.target_column!r} {found}, so it has one class and there is "
+            "nothing to tell apart. Check data.target, or use more rows."
+        )
+
+
+def require_full_rank(values: Array, names: tuple[str, ...] | list[str], label: str) -> None:
+    """Refuse columns that are constant or, with the intercept, linear in one another."""
+    if len(values) <= len(names) + 1:
+        raise InputError(f"{label}: {len(values)} outcomes are too few for {len(names)} covariates.")
+    for name, spread in zip(names, np.ptp(values, axis=0), strict=True):
+        if spread == 0:
+            raise InputError(
+                f"{label}: the covariate {name!r} is constant in the training rows (after any winsorising or "
+                "binning), so it is collinear with the intercept. Leave it out of data.covariates."
+            )
+    if len(names) > 1:
+        sizes, directions = np.linalg.eigh(np.corrcoef(values, rowvar=False))
+        if sizes[0] < _COLLINEAR:
+            involved = [name for name, part in zip(names, directions[:, 0], strict=True) if abs(part) > 1e-4]
+            raise InputError(
+                f"{label}: the covariates {', '.join(involved)} are collinear, so their effects cannot be "
+                "told apart. Leave one out of data.covariates."
+            )

@@ -1,0 +1,38 @@
+"""The checks that a table of firms goes through, whether it is for training or for a forecast."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from riskdeck import Array, Table
+
+
+def read_covariates(table: Table, names: Sequence[str], allow_missing: bool) -> dict[str, Array]:
+    columns = {}
+    for name in names:
+        columns[name] = table.numbers(table.column(name, "data.covariates"), allow_missing=True)
+        if not allow_missing:
+            problem = "is missing. Fill it in, or fit with data.missing=impute or data.missing=drop"
+            table.require(~np.isnan(columns[name]), name, problem)
+    return columns
+
+
+def require_distinct(table: Table, column: str | None, ids: Array, periods: pd.Index | None) -> None:
+    """Refuse a firm with two rows in one period."""
+    if column is None:
+        return
+    keys = pd.factorize(ids)[0]
+    problem = "appears twice. Remove one row, or name the column of periods with data.time=..."
+    if periods is not None:
+        keys = keys + len(ids) * periods.factorize()[0]
+        problem = "appears twice in one period. Remove one row"
+    table.require(~pd.Index(keys).duplicated(), column, problem)
+
+
+def first_rows(ids: Array, periods: pd.Index | None) -> Array:
+    """The row number of each firm's earliest row."""
+    order = np.arange(len(ids)) if periods is None else np.argsort(periods.astype("int64"), kind="stable")
+    return order[~pd.Index(pd.factorize(ids)[0][order]).duplicated()]
