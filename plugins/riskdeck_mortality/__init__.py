@@ -1,3 +1,61 @@
-"""The mortality family."""
+"""Stochastic mortality models, with life tables and annuity values from their forecasts."""
+
+import riskdeck
+from riskdeck_mortality.cohorts.affine import Feller, OrnsteinUhlenbeck
+from riskdeck_mortality.cohorts.wills_sherris import WillsSherris
+from riskdeck_mortality.data import MortalityData
+from riskdeck_mortality.factors.lee_carter import LeeCarter
+from riskdeck_mortality.factors.poisson import APC, CBD, M7, Plat, PoissonLeeCarter, RenshawHaberman
+from riskdeck_mortality.model import MortalityFit, MortalityModel, MortalityQuery
+from riskdeck_mortality.projection import Projection
+from riskdeck_mortality.sources import HMD, MortalityTable, SimulatedMortality
+from riskdeck_mortality.task import MortalityTask
 
 RISKDECK_API = 1
+
+__all__ = [
+    "APC",
+    "CBD",
+    "HMD",
+    "M7",
+    "Feller",
+    "LeeCarter",
+    "MortalityData",
+    "MortalityFit",
+    "MortalityModel",
+    "MortalityQuery",
+    "MortalityTable",
+    "OrnsteinUhlenbeck",
+    "Plat",
+    "PoissonLeeCarter",
+    "Projection",
+    "RenshawHaberman",
+    "SimulatedMortality",
+    "WillsSherris",
+]
+
+
+@riskdeck.hookimpl
+def riskdeck_tasks() -> list[type[riskdeck.Task]]:
+    return [MortalityTask]
+
+
+@riskdeck.hookimpl
+def riskdeck_sources() -> list[type[riskdeck.Source]]:
+    return [HMD, MortalityTable, SimulatedMortality]
+
+
+@riskdeck.hookimpl
+def riskdeck_models() -> list[type[riskdeck.Model]]:
+    return [
+        LeeCarter,
+        WillsSherris,
+        OrnsteinUhlenbeck,
+        Feller,
+        PoissonLeeCarter,
+        APC,
+        CBD,
+        M7,
+        RenshawHaberman,
+        Plat,
+    ]

@@ -1,0 +1,1 @@
+"""Models that follow the death rate of each cohort as it ages."""

@@ -1,0 +1,150 @@
+"""Deaths and exposures by age and calendar year."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from riskdeck import Array, Data, InputError, Table, read_table
+from riskdeck_mortality.reading import Span, long_table_cells, name_cells, select_grid
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class MortalityData(Data):
+    """One population. ``deaths`` and ``exposure`` have a row an age and a column a year.
+
+    A cell that is missing has no exposure and no deaths.
+    """
+
+    ages: Array
+    """The first age of each age group."""
+    widths: Array
+    """The number of ages in each group."""
+    years: Array
+    deaths: Array
+    exposure: Array
+    scored_cohorts: tuple[int, int] | None = None
+    """The first and last year of birth that a backtest scores; ``None`` for all."""
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: pd.DataFrame | Table,
+        *,
+        ages: Span | None = None,
+        years: Span | None = None,
+        age_width: int = 1,
+        scored_cohorts: Span | None = None,
+    ) -> Self:
+        """From a long table with the columns year, age, deaths and exposure."""
+        table = read_table(frame)
+        cells, notes = long_table_cells(table), list(table.notes)
+        grid = select_grid(cells, table.name, ages, years, notes)
+        data = cls(**grid, label=table.label, notes=tuple(notes), scored_cohorts=scored_cohorts)
+        return data.grouped(age_width)
+
+    @property
+    def rates(self) -> Array:
+        """Central death rates, NaN where there is no exposure."""
+        return self.deaths / np.where(self.exposure > 0, self.exposure, np.nan)
+
+    @property
+    def midpoints(self) -> Array:
+        """The middle age of each group."""
+        return self.ages + (self.widths - 1) / 2
+
+    @property
+    def last_age(self) -> int:
+        return int(self.ages[-1] + self.widths[-1] - 1)
+
+    @property
+    def last_year(self) -> int:
+        return int(self.years[-1])
+
+    @property
+    def single_ages(self) -> bool:
+        return bool((self.widths == 1).all())
+
+    def between(self, first_year: int, last_year: int) -> Self:
+        """The same ages in these years, both included."""
+        keep = (first_year <= self.years) & (self.years <= last_year)
+        return replace(
+            self, years=self.years[keep], deaths=self.deaths[:, keep], exposure=self.exposure[:, keep]
+        )
+
+    def grouped(self, width: int) -> Self:
+        """Single ages summed into groups of ``width``, counted from the first age."""
+        if width == 1 or (self.widths == width).all():
+            return self
+        if width < 1 or not self.single_ages:
+            raise InputError(
+                f"data.age_width={width} does not suit {self.label}: it must be positive, and the file "
+                "must hold single ages."
+            )
+        return self._summed_from(np.arange(0, len(self.ages), width))
+
+    def _summed_from(self, rows: Array) -> Self:
+        widths, deaths, exposure = (
+            np.add.reduceat(values, rows) for values in (self.widths, self.deaths, self.exposure)
+        )
+        return replace(self, ages=self.ages[rows], widths=widths, deaths=deaths, exposure=exposure)
+
+    def continued_by(self, newer: MortalityData) -> Self:
+        """These ages, with ``newer`` in the years that it has. Years between the two are missing."""
+        if newer.last_year < self.last_year:
+            raise InputError(
+                f"{newer.label} ends in {newer.last_year}, before the training data ({self.last_year}). "
+                "Give newer data, or none."
+            )
+        edges = np.append(self.ages, self.last_age + 1)
+        newer_edges = np.append(newer.ages, newer.last_age + 1)
+        if not np.isin(edges, newer_edges).all():
+            raise InputError(
+                f"{newer.label} has ages {newer.ages[0]} to {newer.last_age} in {len(newer.ages)} groups, "
+                f"which do not make up the fit's {self.ages[0]} to {self.last_age} in {len(self.ages)}."
+            )
+        rows = np.searchsorted(newer_edges, edges)
+        recent = newer.between(self.years[0], newer.last_year)._summed_from(rows[rows < len(newer.ages)])
+        years = np.arange(self.years[0], newer.last_year + 1)
+
+        def spliced(old: Array, new: Array) -> Array:
+            values = np.pad(old, [(0, 0), (0, len(years) - len(self.years))])
+            values[:, -new.shape[1] :] = new[: len(self.ages)]
+            return values
+
+        deaths, exposure = spliced(self.deaths, recent.deaths), spliced(self.exposure, recent.exposure)
+        return replace(self, label=newer.label, years=years, deaths=deaths, exposure=exposure)
+
+    def without_logarithms(self) -> str | None:
+        """If some rates have no logarithm, a sentence that names them and the ways out."""
+        rows, columns = np.nonzero(self.deaths <= 0)
+        if not len(rows):
+            return None
+        return (
+            f"it needs a positive death rate in every cell, but deaths are zero or missing at "
+            f"{name_cells(self.ages[rows], self.years[columns])}. Use poisson_lee_carter or another "
+            "Poisson model, which fit zero deaths, or narrow data.ages."
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        ages: Any = self.ages
+        if not self.single_ages:
+            ages = [f"{age}-{age + width - 1}" for age, width in zip(self.ages, self.widths, strict=True)]
+        columns = {"year": np.repeat(self.years, len(ages)), "age": np.tile(ages, len(self.years))}
+        return pd.DataFrame(columns | {"deaths": self.deaths.T.ravel(), "exposure": self.exposure.T.ravel()})
+
+    def summary(self) -> dict[str, Any]:
+        facts = {
+            "rows": int(self.deaths.size),
+            "ages": f"{self.ages[0]} to {self.last_age}",
+            "years": f"{self.years[0]} to {self.last_year}",
+            "deaths": round(float(self.deaths.sum())),
+            "exposure": round(float(self.exposure.sum())),
+            "cells_without_deaths": int((self.deaths == 0).sum()),
+        }
+        if self.scored_cohorts is not None:
+            facts["scored_cohorts"] = "{} to {}".format(*self.scored_cohorts)
+        return facts

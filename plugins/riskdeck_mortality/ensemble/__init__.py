@@ -1,0 +1,1 @@
+"""The combined forecast, with a spread calibrated on backtests inside the training years."""

@@ -1,0 +1,236 @@
+"""The Poisson models, each a structure for the one engine."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from riskdeck import Array, likelihood_statistics
+from riskdeck_mortality.data import MortalityData
+from riskdeck_mortality.factors.dynamics import CohortProcess, RandomWalk
+from riskdeck_mortality.factors.engine import Design, Structure, deviance, maximise
+from riskdeck_mortality.factors.fit import FactorFit, FactorModel, dynamics_estimates
+from riskdeck_mortality.factors.lee_carter import lee_carter_structure
+from riskdeck_mortality.factors.recovery import factor_recovery_case
+
+_FEWEST_COHORTS = 6
+_WEAK_LOADING = 3.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class _PoissonModel(FactorModel):
+    parameter_uncertainty: bool = True
+    sampling_noise: bool = True
+    max_iterations: int = 200
+
+    def validate(self) -> None:
+        super().validate()
+        self.require(self.max_iterations >= 1, "max_iterations", "at least 1")
+
+    @abstractmethod
+    def _structure(self, ages: Array) -> Structure: ...
+
+    def _cohort_process(self, gamma: Array) -> CohortProcess | None:
+        return None
+
+    def unsuitable(self, data: MortalityData) -> str | None:
+        if reason := super().unsuitable(data):
+            return reason
+        design = Design(self._structure(data.midpoints), data)
+        indices = design.structure.loadings.shape[1]
+        per_year = np.bincount(design.year, minlength=len(data.years))
+        if per_year.min() < indices:
+            return f"it needs {indices} fitted age(s) in every year, and {data.years[per_year.argmin()]} has fewer."
+        if len(np.unique(design.age)) < len(data.ages) or len(design.deaths) <= design.free_parameters:
+            return f"{len(design.deaths)} cells are too few for its {design.free_parameters} parameters."
+        return None
+
+    def estimate(self, data: MortalityData) -> FactorFit:
+        design = Design(self._structure(data.midpoints), data)
+        deaths, warnings = _with_finite_maximum(design)
+        effects, converged, deviances = maximise(design, deaths, self.max_iterations)
+        if not converged:
+            warnings.append(
+                f"The likelihood had not settled after {len(deviances) - 1} iterations. Narrow data.ages to "
+                "those with enough deaths, raise model.max_iterations, or use a simpler model."
+            )
+        if design.structure.estimated_loading and np.abs(effects.beta[:, 0]).sum() > _WEAK_LOADING:
+            warnings.append("β changes sign freely across ages: the data identifies no common trend well.")
+        walk, process = RandomWalk.of(effects.kappa), self._cohort_process(effects.gamma)
+        return FactorFit(
+            model=self,
+            data=data,
+            structure=design.structure,
+            **effects._asdict(),
+            cohorts=design.cohorts,
+            walk=walk,
+            cohort_process=process,
+            estimates=dynamics_estimates(walk, process),
+            statistics=_statistics(design, design.expected_deaths(effects)),
+            converged=converged,
+            warnings=warnings,
+            iterations=pd.DataFrame({"deviance": deviances}),
+        )
+
+    def recovery_case(self, rng: np.random.Generator) -> tuple[MortalityData, dict[str, float]]:
+        return factor_recovery_case(self._structure, rng)
+
+
+def _statistics(design: Design, expected: Array) -> dict[str, float]:
+    deaths, parameters = design.deaths, design.free_parameters
+    loglik = (scipy.special.xlogy(deaths, expected) - expected - scipy.special.gammaln(deaths + 1)).sum()
+    misfit = deviance(deaths, expected)
+    dispersion = misfit / (len(deaths) - parameters)
+    return likelihood_statistics(loglik, parameters, len(deaths)) | {
+        "deviance": misfit,
+        "dispersion": dispersion,
+    }
+
+
+def _with_finite_maximum(design: Design) -> tuple[Array, list[str]]:
+    """The deaths, with half a death shared out over each age, year or cohort whose effect would diverge."""
+    structure, deaths, warnings = design.structure, design.deaths.copy(), []
+    margins = [("year", design.year, design.data.years, structure.loadings.shape[1])]
+    if structure.static_age:
+        margins.append(("age", design.age, design.data.ages, 3 if structure.estimated_loading else 1))
+    if structure.cohort_constraints:
+        margins.append(("cohort", design.cohort, design.cohorts, 1))
+    for kind, position, labels, needed in margins:
+        bare = np.bincount(position, design.deaths > 0) < np.minimum(needed, np.bincount(position))
+        if bare.any():
+            deaths += (
+                0.5 * bare[position] * design.exposure / np.bincount(position, design.exposure)[position]
+            )
+            warnings.append(
+                f"There are next to no deaths in {kind} {', '.join(map(str, labels[bare]))}. Half a death was "
+                "added to each, to keep the estimates finite."
+            )
+    return deaths, warnings
+
+
+@dataclass(frozen=True, kw_only=True)
+class _CohortEffectModel(_PoissonModel):
+    clip: int = 3
+    """The oldest and the youngest this many cohorts, seen in few cells, are left out of the fit."""
+    cohort_process: Literal["arima", "ar"] = "arima"
+    """Later cohorts' effects follow an ARIMA(1,1,0) with drift, or an AR(1) that reverts to the mean."""
+
+    def validate(self) -> None:
+        super().validate()
+        self.require(self.clip >= 0, "clip", "at least 0")
+
+    def _cohort_process(self, gamma: Array) -> CohortProcess:
+        return CohortProcess.of(gamma, integrated=self.cohort_process == "arima")
+
+    def unsuitable(self, data: MortalityData) -> str | None:
+        if not data.single_ages:
+            return "its cohort effect needs single ages, not age groups."
+        if len(data.ages) + len(data.years) - 1 - 2 * self.clip < _FEWEST_COHORTS:
+            return (
+                f"it needs {_FEWEST_COHORTS} cohorts besides the {2 * self.clip} that model.clip leaves out."
+            )
+        return super().unsuitable(data)
+
+
+def _polynomials(ages: Array, count: int) -> Array:
+    """1, x − x̄ and (x − x̄)² − σ², or the first ``count`` of them."""
+    centred = ages - ages.mean()
+    return np.column_stack([np.ones(len(ages)), centred, centred**2 - centred.var()][:count])
+
+
+@dataclass(frozen=True, kw_only=True)
+class PoissonLeeCarter(_PoissonModel):
+    """Lee-Carter with Poisson deaths.
+
+    D(x, t) ~ Poisson(E m), log m(x, t) = α(x) + β(x) κ(t), with Σ β = 1 and Σ κ = 0.
+    κ is a random walk with drift.
+    """
+
+    name: ClassVar[str] = "poisson_lee_carter"
+
+    def _structure(self, ages: Array) -> Structure:
+        return lee_carter_structure(ages)
+
+
+@dataclass(frozen=True, kw_only=True)
+class APC(_CohortEffectModel):
+    """Age-period-cohort model with Poisson deaths.
+
+    log m(x, t) = α(x) + κ(t) + γ(t − x), with Σ κ = 0 and no level or slope in γ.
+    κ is a random walk with drift.
+    """
+
+    name: ClassVar[str] = "apc"
+
+    def _structure(self, ages: Array) -> Structure:
+        return Structure(loadings=_polynomials(ages, 1), cohort_constraints=2, clip=self.clip)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CBD(_PoissonModel):
+    """Cairns-Blake-Dowd model for older ages, with Poisson deaths.
+
+    log m(x, t) = κ₁(t) + (x − x̄) κ₂(t). The two indices are a random walk with drift.
+    """
+
+    name: ClassVar[str] = "cbd"
+
+    def _structure(self, ages: Array) -> Structure:
+        return Structure(loadings=_polynomials(ages, 2), static_age=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class M7(_CohortEffectModel):
+    """Cairns-Blake-Dowd model with a quadratic age term and a cohort effect.
+
+    log m(x, t) = κ₁(t) + (x − x̄) κ₂(t) + ((x − x̄)² − σ²) κ₃(t) + γ(t − x), with Poisson deaths and
+    no level, slope or curvature in γ. The indices are a random walk with drift.
+    """
+
+    name: ClassVar[str] = "m7"
+
+    cohort_process: Literal["arima", "ar"] = "ar"
+
+    def _structure(self, ages: Array) -> Structure:
+        return Structure(
+            loadings=_polynomials(ages, 3), static_age=False, cohort_constraints=3, clip=self.clip
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RenshawHaberman(_CohortEffectModel):
+    """Lee-Carter with a cohort effect and Poisson deaths.
+
+    log m(x, t) = α(x) + β(x) κ(t) + γ(t − x), with Σ β = 1, Σ κ = 0, Σ γ = 0, and Hunt and Villegas'
+    constraint that γ has no slope. κ is a random walk with drift.
+    """
+
+    name: ClassVar[str] = "renshaw_haberman"
+
+    def _structure(self, ages: Array) -> Structure:
+        return lee_carter_structure(ages, cohort_constraints=2, clip=self.clip)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plat(_CohortEffectModel):
+    """Plat's model for wide age ranges, with Poisson deaths.
+
+    log m(x, t) = α(x) + κ₁(t) + (x̄ − x) κ₂(t) + max(x̄ − x, 0) κ₃(t) + γ(t − x), with each Σ κ = 0 and no
+    level, slope or curvature in γ. The indices are a random walk with drift.
+    """
+
+    name: ClassVar[str] = "plat"
+
+    cohort_process: Literal["arima", "ar"] = "ar"
+    young_age_term: bool = True
+    """Whether κ₃ is included. Older ages alone can do without it."""
+
+    def _structure(self, ages: Array) -> Structure:
+        younger = ages.mean() - ages
+        loadings = [np.ones(len(ages)), younger, np.maximum(younger, 0)][: 2 + self.young_age_term]
+        return Structure(loadings=np.column_stack(loadings), cohort_constraints=3, clip=self.clip)

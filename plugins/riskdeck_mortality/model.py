@@ -1,0 +1,175 @@
+"""What every mortality model and fit shares: simulation settings, forecasts and newer data."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from riskdeck import Array, Fit, InputError, Model, Predictive, Samples, Seed, Source, Table, check_limit
+from riskdeck_mortality.data import MortalityData
+from riskdeck_mortality.projection import CLOSING_AGE, Basis, Projection, can_close, headline_ages
+
+DEFAULT_HORIZON = 10
+FEWEST_YEARS = 5
+# Over decades, an extreme draw of a weakly identified parameter would otherwise overflow.
+HIGHEST_RATE = 10.0
+_TABLE_PATHS = 1000
+_TABLE_INTEREST = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class MortalityQuery:
+    """Cells to predict: the first age of each one's group, and a year after the training data."""
+
+    ages: Array
+    years: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class MortalityModel(Model):
+    """The settings of a model that forecasts by simulation."""
+
+    task: ClassVar[str] = "mortality"
+
+    paths: int = 2000
+    """The number of simulated futures."""
+    parameter_uncertainty: bool = False
+    """Give each path its own draw of the parameters."""
+    sampling_noise: bool = False
+    """Add the Poisson noise of deaths, so that intervals are for observed rates, not underlying ones."""
+
+    def validate(self) -> None:
+        self.require(self.paths >= 20, "paths", "at least 20")
+        check_limit("paths", self.paths, "model.paths")
+
+    def unsuitable(self, data: MortalityData) -> str | None:
+        if len(data.years) < FEWEST_YEARS:
+            return f"it needs at least {FEWEST_YEARS} years, not {len(data.years)}."
+        return None
+
+    def for_checks(self) -> Self:
+        return replace(self, paths=min(self.paths, 400))
+
+    def fit(self, data: MortalityData, rng: Seed = None) -> MortalityFit:
+        if reason := self.unsuitable(data):
+            raise InputError(f"The model {self.name} does not suit {data.label}: {reason}")
+        return self.estimate(data)
+
+    @abstractmethod
+    def estimate(self, data: MortalityData) -> MortalityFit:
+        """Fit data that suits the model."""
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class MortalityFit(Fit):
+    """A fit that gives central and simulated death rates gets forecasts and life tables from them.
+
+    ``history`` is the training data, continued by newer data if the user gave any. Forecasts start in
+    the year after it. The parameters stay those of the training data.
+    """
+
+    model: MortalityModel
+    data: MortalityData
+
+    @abstractmethod
+    def central_rates(self, history: MortalityData, horizon: int) -> Array:
+        """The point forecast, of shape (ages, horizon)."""
+
+    @abstractmethod
+    def simulate_rates(
+        self, history: MortalityData, horizon: int, paths: int, rng: np.random.Generator
+    ) -> Array:
+        """Underlying death rates, of shape (ages, horizon, paths)."""
+
+    def fitted_rates(self) -> tuple[Array, Array] | None:
+        """The mean and standard deviation of the training rates, each of shape (ages, years)."""
+        return None
+
+    def project(
+        self,
+        horizon: int | None = None,
+        data: MortalityData | None = None,
+        rng: Seed = None,
+        *,
+        paths: int | None = None,
+        sampling_noise: bool = False,
+    ) -> Projection:
+        """Simulated futures, from which life tables and annuity values follow.
+
+        By default they last until those aged 50 (or the first age, if higher) have all died, and hold
+        underlying rates whatever the model's own ``sampling_noise``. No ``rng`` means seed 0.
+        """
+        history = self.data if data is None else self.data.continued_by(data)
+        horizon = CLOSING_AGE - max(int(history.ages[0]), 50) if horizon is None else horizon
+        paths = self.model.paths if paths is None else paths
+        if horizon < 1 or paths < 1:
+            raise InputError(f"The horizon and the paths must be at least 1, not {horizon} and {paths}.")
+        check_limit("horizon", horizon, "The horizon")
+        check_limit("rows", len(history.ages) * horizon * paths, "Ages times horizon times model.paths")
+        generator = np.random.default_rng(0 if rng is None else rng)
+        with np.errstate(over="ignore"):
+            central = np.clip(self.central_rates(history, horizon), 0, HIGHEST_RATE)
+            rates = self.simulate_rates(history, horizon, paths, generator)
+        np.clip(rates, 0, HIGHEST_RATE, out=rates)
+        if sampling_noise:
+            for at_age, exposure in zip(rates, expected_exposure(history, central)[:, :, None], strict=True):
+                at_age[:] = generator.poisson(at_age * exposure) / exposure
+        years = history.last_year + 1 + np.arange(horizon)
+        return Projection(ages=history.ages, widths=history.widths, years=years, central=central, rates=rates)
+
+    def predict(self, query: MortalityQuery, rng: Seed = None) -> Predictive:
+        ages, steps = np.asarray(query.ages), np.asarray(query.years) - self.data.last_year - 1
+        if steps.min() < 0 or not np.isin(ages, self.data.ages).all():
+            raise InputError(
+                f"The fit predicts ages {self.data.ages[0]} to {self.data.ages[-1]} in the years after "
+                f"{self.data.last_year}."
+            )
+        projection = self.project(int(steps.max()) + 1, rng=rng, sampling_noise=self.model.sampling_noise)
+        cells = np.searchsorted(self.data.ages, ages), steps
+        return Samples(projection.rates[cells].T, projection.central[cells])
+
+    def forecast(self, horizon: int | None = None, data: Any = None, rng: Seed = None) -> pd.DataFrame:
+        horizon = DEFAULT_HORIZON if horizon is None else horizon
+        return self.project(horizon, data, rng, sampling_noise=self.model.sampling_noise).to_frame()
+
+    def new_data(self, table: Table, **parts: Source) -> MortalityData:
+        if parts:
+            raise InputError(f"A mortality model takes one table of newer data, and no {', '.join(parts)}.")
+        return MortalityData.from_frame(table, ages=(int(self.data.ages[0]), self.data.last_age))
+
+    def example_input(self) -> pd.DataFrame:
+        frame = self.data.between(self.data.last_year, self.data.last_year).to_frame()
+        return frame.astype({"year": float, "age": float if self.data.single_ages else str})
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        if not can_close(self.data.ages, self.data.last_age):
+            return {}
+        ages = headline_ages(self.data.ages, self.data.last_age)
+        projection = self.project(CLOSING_AGE - ages[0], paths=min(self.model.paths, _TABLE_PATHS))
+        bases: tuple[Basis, ...] = ("period", "cohort")
+        expectancies = {basis: projection.life_expectancy(ages, basis=basis) for basis in bases}
+        return {
+            "life_expectancy": pd.concat(expectancies, names=["basis"]).reset_index(0).reset_index(drop=True),
+            "annuities": projection.annuity(ages, interest=_TABLE_INTEREST),
+        }
+
+
+def expected_exposure(history: MortalityData, rates: Array) -> Array:
+    """The latest population, aged under ``rates``. Actual future exposures would betray future deaths."""
+    latest = history.exposure.shape[1] - 1 - np.argmax(history.exposure[:, ::-1] > 0, axis=1)
+    current = history.exposure[np.arange(len(latest)), latest]
+    exposure = np.empty_like(rates)
+    for step, rate in enumerate(rates.T):
+        if history.single_ages:
+            current = np.append(current[0], current[:-1] * np.exp(-(rate[:-1] + rate[1:]) / 2))
+        exposure[:, step] = current
+    return np.maximum(exposure, 1.0)
+
+
+def poisson_spread(rates: Array, data: MortalityData) -> Array:
+    """The standard deviation of observed rates around ``rates``."""
+    return np.sqrt(rates / np.where(data.exposure > 0, data.exposure, np.nan))

@@ -1,0 +1,107 @@
+"""The mortality task: forecast the death rates of the coming years at every age."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from riskdeck import Array, Backtest, Evaluation, InputError, Normal, Predictive, Split, Task, time_splits
+from riskdeck_mortality import plots
+from riskdeck_mortality.data import MortalityData
+from riskdeck_mortality.model import DEFAULT_HORIZON, FEWEST_YEARS, MortalityFit, MortalityQuery
+from riskdeck_mortality.sources import SimulatedMortality
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FAN_YEARS, _FAN_PATHS = 20, 1000
+
+
+class MortalityTask(Task):
+    """Death rates by age and year, forecast some years ahead."""
+
+    name = "mortality"
+    data_type = MortalityData
+    metrics = ("mare", "coverage_90", "interval_score_90", "crps", "rmse", "mae")
+    primary_metric = "mare"
+    headline = ("test.coverage_90", "test.interval_score_90", "test.crps")
+    simulated_source = SimulatedMortality
+
+    def splits(self, data: MortalityData, backtest: Backtest, rng: np.random.Generator) -> Iterator[Split]:
+        years = len(data.years)
+        horizon = DEFAULT_HORIZON if years >= 2 * DEFAULT_HORIZON else max(1, years // 3)
+        backtest = backtest.with_defaults(kind="holdout", horizon=horizon)
+        for train, test in time_splits(years, backtest, min_train=FEWEST_YEARS):
+            known = data.between(data.years[train[0]], data.years[train[-1]])
+            tested = data.between(data.years[test[0]], data.years[test[-1]])
+            truth = _cells(tested, _scored(tested))
+            truth.insert(1, "horizon", truth["period"] - known.last_year)
+            yield Split(known, MortalityQuery(truth["age"].to_numpy(), truth["period"].to_numpy()), truth)
+
+    def in_sample(
+        self, fit: MortalityFit, data: MortalityData, rng: np.random.Generator
+    ) -> tuple[pd.DataFrame, Predictive] | None:
+        # Models that follow cohorts have no fitted rate at the first age or in the first year.
+        kept = data.exposure > 0
+        kept[0] = kept[:, 0] = False
+        if (fitted := fit.fitted_rates()) is None or not kept.any():
+            return None
+        return _cells(data, kept), Normal(*(np.maximum(values.T[kept.T], 1e-12) for values in fitted))
+
+    def plots(self, evaluation: Evaluation) -> dict[str, Figure]:
+        fit, name = evaluation.fit, evaluation.model.name
+        if not isinstance(fit, MortalityFit):
+            return {}
+        paths = min(fit.model.paths, _FAN_PATHS)
+        projection = fit.project(_FAN_YEARS, paths=paths, sampling_noise=fit.model.sampling_noise)
+        figures = {"forecast": plots.forecast_fan(name, fit.data, projection)}
+        if evaluation.predictions is not None:
+            figures["backtest"] = plots.backtest_fan(name, fit.data, evaluation.predictions)
+            figures["errors"] = plots.error_plot(name, evaluation.predictions)
+        if (fitted := fit.fitted_rates()) is not None:
+            residuals = (fit.data.rates - fitted[0]) / np.maximum(fitted[1], 1e-12)
+            figures["residuals"] = plots.residual_map(name, fit.data, residuals)
+        return figures
+
+    def example(self) -> MortalityData:
+        return SimulatedMortality(ages=(65, 84), years=(1988, 2009)).load()
+
+    def example_backtest(self) -> Backtest:
+        return Backtest(horizon=4)
+
+    def shuffled(self, data: MortalityData, rng: np.random.Generator) -> MortalityData:
+        rows = data.to_frame().sample(frac=1, random_state=rng)
+        return MortalityData.from_frame(rows, scored_cohorts=data.scored_cohorts)
+
+    def with_other_future(self, data: MortalityData, split: Split, rng: np.random.Generator) -> MortalityData:
+        assert isinstance(split.train, MortalityData)
+        future = data.years > split.train.last_year
+        deaths, exposure = np.where(future, rng.uniform(0.5, 1.5, (2, *data.deaths.shape)), 1.0)
+        return replace(data, deaths=data.deaths * deaths, exposure=data.exposure * exposure)
+
+
+def _births(data: MortalityData) -> Array:
+    return data.years - data.midpoints.astype(int)[:, None]
+
+
+def _scored(tested: MortalityData) -> Array:
+    scored, births = tested.exposure > 0, _births(tested)
+    if tested.scored_cohorts is not None:
+        first, last = tested.scored_cohorts
+        scored &= (first <= births) & (births <= last)
+        if not scored.any():
+            raise InputError(
+                f"data.scored_cohorts=[{first},{last}] leaves nothing to score in {tested.years[0]} to "
+                f"{tested.last_year}, whose years of birth are {births.min()} to {births.max()}."
+            )
+    return scored
+
+
+def _cells(data: MortalityData, kept: Array) -> pd.DataFrame:
+    columns, rows = np.nonzero(kept.T)
+    keys = {"period": data.years[columns], "age": data.ages[rows], "cohort": _births(data)[rows, columns]}
+    return pd.DataFrame(keys | {"observed": data.rates[rows, columns]})
