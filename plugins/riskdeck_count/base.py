@@ -1,0 +1,164 @@
+"""What a count model and its fit build on."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from riskdeck import Array, Fit, InputError, Model, Predictive, Seed, Source, Table, check_limit
+from riskdeck_count.data import CountData, continued, read_like
+
+_DEFAULT_HORIZON = 4
+_EXAMPLE_ROWS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class CountQuery:
+    """What to forecast: the counts that lie ``steps`` periods after the end of ``history``."""
+
+    history: CountData
+    """All that is known at the origin. It may run on beyond the data that the model was fitted on."""
+    steps: Array
+    """Ascending whole numbers; 1 is the next period."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountModel(Model):
+    """Base of count models. It gives them the setting through which a sweep shares one estimation window."""
+
+    task: ClassVar[str] = "count"
+
+    presample: int | None = None
+    """Leading periods that serve only as lags. By default, the most that any model of the sweep needs."""
+
+    def lags_needed(self, data: CountData) -> int:
+        """How many leading periods this model cannot describe."""
+        return 0
+
+    def first_fitted(self, data: CountData) -> int:
+        """The position of the first count that the likelihood and the in-sample scores cover."""
+        return self.lags_needed(data) if self.presample is None else self.presample
+
+    def unsuitable(self, data: CountData) -> str | None:
+        if self.first_fitted(data) < self.lags_needed(data):
+            return f"its lags need model.presample={self.lags_needed(data)} or more, not {self.presample}."
+        return too_short(data, self.first_fitted(data), 1)
+
+
+def too_short(data: CountData, presample: int, needed: int) -> str | None:
+    """The complaint, if fewer than ``needed`` counts follow the presample."""
+    if len(data) >= presample + needed:
+        return None
+    return (
+        f"column {data.target!r} is too short: it has {len(data)} row(s), {data.timeline.label(0)} to "
+        f"{data.timeline.label(len(data) - 1)}, and {presample + needed} are needed: {presample} for the lags "
+        f"(model.presample) and {needed} to estimate from. Use fewer lags or a longer series."
+    )
+
+
+def require_suitable(model: Model, data: CountData) -> None:
+    if not isinstance(data, CountData):
+        raise InputError(
+            f"{model.name} fits a CountData, not a {type(data).__name__}. See CountData.from_frame."
+        )
+    if reason := model.unsuitable(data):
+        raise InputError(f"The model {model.name} does not suit {data.label}: {reason}")
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class CountFit(Fit):
+    """Base of count fits. A subclass adds its fields and ``predict``, and may add ``fitted``."""
+
+    history: CountData
+    """The training data, from whose end forecasts start."""
+
+    @abstractmethod
+    def predict(self, query: CountQuery, rng: Seed = None) -> Predictive:
+        """The distribution of the count at each of ``query.steps``, given ``query.history``."""
+
+    def fitted(self) -> Predictive | None:
+        """One-step distributions of the last counts of ``history``, as many as the model describes."""
+        return None
+
+    def forecast(
+        self,
+        horizon: int | None = None,
+        data: CountData | None = None,
+        rng: Seed = None,
+        *,
+        scenario: Mapping[str, ArrayLike] | pd.DataFrame | None = None,
+    ) -> pd.DataFrame:
+        """The next ``horizon`` periods: by default four, or as many as the scenario covers.
+
+        ``data`` may repeat, revise or just continue the training data; the estimates stay as they are.
+        ``scenario`` gives contagion series or covariates in the coming periods, with NaN where left open.
+        Without ``rng``, every call gives the same numbers.
+        """
+        history = self.history if data is None else continued(self.history, data)
+        if scenario is not None:
+            history = replace(history, scenario=_checked_scenario(scenario, history))
+        if not len(history):
+            after = self.history.timeline.label(len(self.history))
+            raise InputError(f"{history.label} holds no counts, so its first period must be {after}.")
+        if horizon is None:
+            horizon = max(map(len, history.scenario.values()), default=_DEFAULT_HORIZON)
+        if horizon < 1:
+            raise InputError(f"The horizon must be at least 1, not {horizon}.")
+        check_limit("horizon", horizon, "The horizon")
+        query = CountQuery(history, np.arange(1, horizon + 1))
+        predictive = self.predict(query, np.random.default_rng(0 if rng is None else rng))
+        lower, upper = predictive.interval(0.9)
+        keys = {"period": history.timeline.labels(len(history) - 1 + query.steps), "horizon": query.steps}
+        numbers = {"forecast": predictive.point(), "lower": lower, "upper": upper}
+        return pd.DataFrame(keys | numbers | self._forecast_columns(query))
+
+    def _forecast_columns(self, query: CountQuery) -> dict[str, list[str]]:
+        return {}
+
+    def new_data(self, table: Table, **parts: Source) -> CountData:
+        """Rows at the end whose target is empty are a scenario."""
+        if parts:
+            raise InputError(f"A count model takes no {', '.join(parts)}.")
+        return continued(self.history, read_like(table, self.history))
+
+    def example_input(self) -> pd.DataFrame:
+        return (
+            self.history.to_frame().iloc[max(len(self.history) - _EXAMPLE_ROWS, 0) :].reset_index(drop=True)
+        )
+
+
+def _checked_scenario(
+    scenario: Mapping[str, ArrayLike] | pd.DataFrame, history: CountData
+) -> dict[str, Array]:
+    checked = {}
+    for name, given in scenario.items():
+        if name not in history.regressors:
+            used = ", ".join(history.regressors) or "no series but its target"
+            raise InputError(f"The scenario names {name!r}, but this fit uses {used}.")
+        try:
+            values = np.array(given, dtype=float)
+        except (TypeError, ValueError):
+            values = np.empty(0)
+        if values.ndim != 1 or not len(values) or np.isinf(values).any():
+            raise InputError(
+                f"The scenario for {name!r} must be a list of numbers, one for each coming period."
+            )
+        if name in history.contagion and (values < 0).any():
+            raise InputError(f"The scenario for {name!r} holds a negative count.")
+        checked[str(name)] = values
+    return checked
+
+
+def require_history(history: CountData, periods: int) -> None:
+    """Refuse to forecast from fewer periods than the lags reach back."""
+    if len(history) < periods:
+        raise InputError(
+            f"{history.label}: {len(history)} row(s) from {history.timeline.label(0)} are too few to forecast "
+            f"from. Give at least {periods}, or rows that follow on from the training data."
+        )

@@ -1,0 +1,114 @@
+"""Forecasts that repeat an earlier count: what a model has to beat."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from riskdeck import Array, Seed, estimate_table, likelihood_statistics
+from riskdeck_count.base import CountFit, CountModel, CountQuery, require_history, require_suitable
+from riskdeck_count.data import CountData
+from riskdeck_count.dispersion import fit_dispersion
+from riskdeck_count.distributions import log_mass
+from riskdeck_count.predictive import CountPredictive
+
+# A mean of zero would make the next default impossible. A half is the mean under Jeffreys' prior.
+_MEAN_AFTER_ZERO = 0.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Repeating(CountModel):
+    @abstractmethod
+    def lags_needed(self, data: CountData) -> int: ...
+
+    def fit(self, data: CountData, rng: Seed = None) -> NaiveFit:
+        require_suitable(self, data)
+        lag, first = self.lags_needed(data), self.first_fitted(data)
+        counts, means = data.counts[first:], _as_means(data.counts[first - lag : -lag])
+        dispersion, se = fit_dispersion(counts, means)
+        return NaiveFit(
+            model=self,
+            history=data.keeping(()),
+            lag=lag,
+            first=first,
+            dispersion=dispersion,
+            estimates=estimate_table(
+                ["dispersion"], [dispersion], [se], lower=[max(dispersion - 1.96 * se, 0)]
+            ),
+            statistics=likelihood_statistics(log_mass(counts, means, dispersion).sum(), 1, len(counts)),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Naive(_Repeating):
+    """The last count, repeated.
+
+    ŷ[t+h] = y[t]. Around it lies a negative binomial with that mean (½ after a zero), whose dispersion is
+    fitted to the same rule's past errors at the same horizon.
+    """
+
+    name: ClassVar[str] = "naive"
+
+    def lags_needed(self, data: CountData) -> int:
+        return 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class SeasonalNaive(_Repeating):
+    """The count of the same season a year earlier.
+
+    ŷ[t+h] = y[t+h−s], with s periods in a season, for h up to s; further on, the last season repeats. Around
+    it lies a negative binomial with that mean (½ after a zero), whose dispersion is fitted to the same
+    rule's past errors.
+    """
+
+    name: ClassVar[str] = "seasonal_naive"
+
+    season: int | None = None
+    """Periods in a season. By default 4 quarters, 12 months, 52 weeks or 7 days."""
+
+    def validate(self) -> None:
+        self.require(self.season is None or self.season >= 1, "season", "at least 1")
+
+    def lags_needed(self, data: CountData) -> int:
+        return self.season or data.timeline.season or 0
+
+    def unsuitable(self, data: CountData) -> str | None:
+        season = self.lags_needed(data)
+        if not season:
+            return "its periods have no season of their own. Give the length of one with model.season=..."
+        return super().unsuitable(data)
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class NaiveFit(CountFit):
+    lag: int
+    first: int
+    dispersion: float
+
+    def predict(self, query: CountQuery, rng: Seed = None) -> CountPredictive:
+        require_history(query.history, self.lag)
+        distances = -(-query.steps // self.lag) * self.lag
+        repeated = query.history.counts[len(query.history) - 1 + query.steps - distances]
+        # Far horizons have few past errors to learn from, and borrow those of the farthest that has enough.
+        farthest = max(len(self.history) // 2 // self.lag, 1) * self.lag
+        learnt, which = np.unique(np.minimum(distances, farthest), return_inverse=True)
+        dispersions = np.array([self._dispersion_at(distance) for distance in learnt])
+        return CountPredictive(_as_means(repeated), dispersions[which], point=repeated)
+
+    def fitted(self) -> CountPredictive:
+        repeated = self.history.counts[self.first - self.lag : -self.lag]
+        return CountPredictive(_as_means(repeated), self.dispersion, point=repeated)
+
+    def _dispersion_at(self, distance: int) -> float:
+        if distance == self.lag:
+            return self.dispersion
+        counts = self.history.counts
+        return fit_dispersion(counts[distance:], _as_means(counts[:-distance]))[0]
+
+
+def _as_means(counts: Array) -> Array:
+    return np.maximum(counts, _MEAN_AFTER_ZERO)

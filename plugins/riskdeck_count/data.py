@@ -1,0 +1,172 @@
+"""The count task's data."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskdeck import Array, Data, InputError, Table, read_table
+from riskdeck_count.reading.layout import Form, Frequency, Layout, Roles
+from riskdeck_count.reading.series import read_series
+from riskdeck_count.timeline import Timeline
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CountData(Data):
+    """Counts in consecutive periods, oldest first, with the series that may explain them."""
+
+    target: str
+    counts: Array
+    timeline: Timeline = field(default_factory=Timeline)
+    contagion: dict[str, Array] = field(default_factory=dict)
+    """Counts of other groups in the same periods."""
+    covariates: dict[str, Array] = field(default_factory=dict)
+    scenario: dict[str, Array] = field(default_factory=dict)
+    """Contagion series and covariates in the periods after the last count; NaN where left open."""
+    layout: Layout = field(default_factory=Layout, compare=False)
+    """How the table was arranged, so that newer data is read the same way."""
+
+    @classmethod
+    def from_frame(
+        cls,
+        frame: pd.DataFrame | Table,
+        *,
+        time: str | None = None,
+        target: str | None = None,
+        contagion: Sequence[str] = (),
+        covariates: Sequence[str] = (),
+        form: Form = "auto",
+        series: str | None = None,
+        value: str | None = None,
+        frequency: Frequency | None = None,
+        first: str | int | None = None,
+        last: str | int | None = None,
+    ) -> CountData:
+        """Build and check the data. The arguments are the settings of ``data=counts``."""
+        table = read_table(frame)
+        asked = Layout(time=time, form=form, series=series, value=value, frequency=frequency)
+        layout, roles = asked.resolve(table, target, contagion, covariates)
+        data = _from_table(table, layout, roles, (first, last))
+        if not len(data):
+            raise table.error(f"there is no count of {roles.target!r}")
+        return data
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    @property
+    def periods(self) -> pd.Index:
+        return self.timeline.at(np.arange(len(self)))
+
+    @property
+    def regressors(self) -> dict[str, Array]:
+        """The contagion series, then the covariates."""
+        return self.contagion | self.covariates
+
+    def rows(self, start: int, stop: int) -> CountData:
+        """The periods from position ``start`` up to ``stop``, with nothing of what came after them."""
+        return replace(
+            self,
+            timeline=self.timeline.shifted(start),
+            counts=self.counts[start:stop].copy(),
+            contagion={name: values[start:stop].copy() for name, values in self.contagion.items()},
+            covariates={name: values[start:stop].copy() for name, values in self.covariates.items()},
+            scenario={},
+        )
+
+    def keeping(self, names: Collection[str]) -> CountData:
+        """The same counts with only the named contagion series and covariates."""
+
+        def kept(series: dict[str, Array]) -> dict[str, Array]:
+            return {name: values for name, values in series.items() if name in names}
+
+        return replace(
+            self,
+            contagion=kept(self.contagion),
+            covariates=kept(self.covariates),
+            scenario=kept(self.scenario),
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row a period. Those of a scenario come last and have no count."""
+        columns = {self.target: self.counts} | {
+            name: np.r_[values, self.scenario.get(name, [])] for name, values in self.regressors.items()
+        }
+        frame = pd.DataFrame({name: pd.Series(values) for name, values in columns.items()})
+        frame.insert(0, self.layout.time or "period", self.timeline.labels(np.arange(len(frame))))
+        return frame
+
+    def summary(self) -> dict[str, Any]:
+        facts = {
+            "target": self.target,
+            "periods": len(self),
+            "first": self.timeline.label(0),
+            "last": self.timeline.label(len(self) - 1),
+            "mean": float(self.counts.mean()),
+            "variance": float(self.counts.var()),
+            "zeros": int((self.counts == 0).sum()),
+        }
+        named = {"contagion": self.contagion, "covariates": self.covariates}
+        return facts | {role: ", ".join(series) for role, series in named.items() if series}
+
+
+def _from_table(
+    table: Table,
+    layout: Layout,
+    roles: Roles,
+    window: tuple[str | int | None, str | int | None] = (None, None),
+    expected: Timeline | None = None,
+) -> CountData:
+    timeline, columns = read_series(table, layout, roles, window, expected)
+    observed = int(np.isfinite(columns[roles.target]).sum())
+    future = {name: columns[name][observed:] for name in (*roles.contagion, *roles.covariates)}
+    return CountData(
+        label=f"{table.label}: {roles.target}",
+        notes=tuple(dict.fromkeys(table.notes)),
+        target=roles.target,
+        timeline=timeline,
+        counts=columns[roles.target][:observed],
+        contagion={name: columns[name][:observed] for name in roles.contagion},
+        covariates={name: columns[name][:observed] for name in roles.covariates},
+        scenario={name: values for name, values in future.items() if np.isfinite(values).any()},
+        layout=layout,
+    )
+
+
+def read_like(table: Table, history: CountData) -> CountData:
+    """The series of ``history`` from a newer table: a wide one, or one arranged as the first was."""
+    layout = history.layout
+    time = table.find(layout.time or "period") or table.time_column()
+    if table.find(history.target) and layout.form != "events":
+        layout = Layout(form="wide", frequency=layout.frequency)
+    roles = Roles(history.target, tuple(history.contagion), tuple(history.covariates))
+    return _from_table(table, replace(layout, time=time), roles, expected=history.timeline)
+
+
+def continued(history: CountData, newer: CountData) -> CountData:
+    """``newer``, preceded by as much of ``history`` as joins on to it."""
+    if not isinstance(newer, CountData):
+        raise InputError(f"Newer data must be a CountData, not a {type(newer).__name__}.")
+    old, new = history.timeline, newer.timeline
+    if old.code != new.code or (old.stride != new.stride and len(newer) > 1):
+        raise InputError(f"{newer.label} has a row every {new.spacing}, and the fit one every {old.spacing}.")
+    if absent := [name for name in history.regressors if name not in newer.regressors]:
+        raise InputError(f"{newer.label} lacks the series {absent[0]!r}, which the fit uses.")
+    kept, misaligned = divmod(new.ordinal - old.ordinal, old.stride)
+    joins = not misaligned and 0 <= kept <= len(history)
+    kept = kept if joins else 0
+
+    def extended(series: dict[str, Array]) -> dict[str, Array]:
+        return {name: np.r_[values[:kept], newer.regressors[name]] for name, values in series.items()}
+
+    return replace(
+        newer.keeping(history.regressors),
+        timeline=old if joins else replace(new, stride=old.stride),
+        counts=np.r_[history.counts[:kept], newer.counts],
+        contagion=extended(history.contagion),
+        covariates=extended(history.covariates),
+    )

@@ -1,0 +1,144 @@
+"""The log-likelihood of an intensity model, in the coordinates in which it is maximised."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from riskdeck import Array
+from riskdeck_count.data import CountData
+from riskdeck_count.distributions import dispersion_slopes, log_kernel
+from riskdeck_count.intensity.equation import Equation, largest_root
+from riskdeck_count.intensity.recursion import Recursion
+from riskdeck_count.newton import Point, Slopes
+
+_LOG_INTENSITY_RANGE = (-600.0, 100.0)
+
+
+class Likelihood:
+    """Of the counts from position ``first`` on, without the constant −Σ log y!.
+
+    The coordinates are the coefficients, followed by log κ for a negative binomial, with two changes. Under
+    the log link the regressors are centred. And for a marginal start, the coefficients that make up the
+    level m are divided by 1 − Σα − Σβ: m then stays finite as that sum nears 1, where the maximum of a
+    trending series often lies.
+    """
+
+    def __init__(self, equation: Equation, data: CountData, first: int) -> None:
+        self.equation = equation
+        self.counts = data.counts[first:]
+        series = data.regressors
+        self.means = np.array([_mean(regressor.values(series)) for regressor in equation.regressors])
+        self._origins = self.means if equation.log_link else np.zeros(len(self.means))
+        self._recursion = Recursion(equation, data, self.means, self._origins)
+        self._skipped = first - equation.lags_needed
+        self._size, self._dynamic = equation.size, equation.dynamic
+        self._is_linear = not (equation.feedback_lags or equation.marginal_start)
+        self._level_weights = np.ones(1) if equation.log_link else np.append(1.0, self.means)
+        self._in_level = slice(0, len(self._level_weights))
+        self._identity = np.eye(self._size + 1, self._size)
+
+    def __call__(self, x: Array) -> Point | None:
+        values = self._values(x)
+        if not self._forgets_its_start(values):
+            return None
+        predictor = self._recursion.predictor(values)
+        low, high = _LOG_INTENSITY_RANGE if self.equation.log_link else (0.0, math.inf)
+        if not (predictor.min() > low and predictor.max() < high):
+            return None
+        intensity = self.equation.intensity(predictor[self._skipped :])
+        value = float(log_kernel(self.counts, intensity, self.dispersion(x)).sum())
+        return Point(value, lambda: self._slopes(x, values, predictor, intensity))
+
+    def dispersion(self, x: Array) -> float:
+        return math.exp(x[-1]) if len(x) > self._size else 0.0
+
+    def coefficients(self, x: Array) -> tuple[Array, Array]:
+        """The coefficients of the equation as written with m after them, and their Jacobian in ``x``."""
+        values, jacobian = self._values(x), self._jacobian(x).copy()
+        regressors = slice(1, self._dynamic.start)
+        values[0] -= self._origins @ values[regressors]
+        jacobian[0] -= self._origins @ jacobian[regressors]
+        return values, jacobian
+
+    def intensity(self, x: Array) -> Array:
+        return self.equation.intensity(self._recursion.predictor(self._values(x))[self._skipped :])
+
+    def intensity_gradients(self, x: Array) -> Array:
+        """∂λ/∂x, a row a coordinate of the mean."""
+        values = self._values(x)
+        predictor = self._recursion.predictor(values)
+        gradients = self._jacobian(x).T @ self._recursion.gradients(values, predictor)
+        return (gradients * np.exp(predictor) if self.equation.log_link else gradients)[:, self._skipped :]
+
+    def _values(self, x: Array) -> Array:
+        values = np.zeros(self._size + 1)
+        values[:-1] = x[: self._size]
+        if self.equation.marginal_start:
+            values[-1] = x[self._in_level] @ self._level_weights
+            values[self._in_level] *= 1 - x[self._dynamic].sum()
+        return values
+
+    def _jacobian(self, x: Array) -> Array:
+        if not self.equation.marginal_start:
+            return self._identity
+        jacobian = self._identity.copy()
+        jacobian[self._in_level] *= 1 - x[self._dynamic].sum()
+        jacobian[self._in_level, self._dynamic] = -x[self._in_level, None]
+        jacobian[-1, self._in_level] = self._level_weights
+        return jacobian
+
+    def _forgets_its_start(self, values: Array) -> bool:
+        """Linear constraints settle this for feedback up to lag 2; beyond it, the roots must be found."""
+        lags = self.equation.feedback_lags
+        if len(lags) < 2 or lags[-1] <= 2:
+            return True
+        beta = values[self.equation.beta]
+        return np.abs(beta).sum() < 1 or largest_root(lags, beta) < 1
+
+    def _slopes(self, x: Array, values: Array, predictor: Array, intensity: Array) -> Slopes:
+        counts, kappa, size = self.counts, self.dispersion(x), self._size
+        # The first derivative of each log mass in η, minus the second, and the expectation of that.
+        inflation = 1 + kappa * intensity
+        if self.equation.log_link:
+            score, expected = (counts - intensity) / inflation, intensity / inflation
+            observed = expected * (1 + kappa * counts) / inflation if kappa else expected
+        else:
+            expected = 1 / (intensity * inflation)
+            score = (counts - intensity) * expected
+            observed = counts / intensity**2 - kappa * (1 + kappa * counts) / inflation**2
+        everywhere = self._recursion.gradients(values, predictor)
+        gradients, jacobian = everywhere[:, self._skipped :], self._jacobian(x)
+        gradient, curvature = gradients @ score, (gradients * observed) @ gradients.T
+        if not self._is_linear:
+            weights = np.concatenate([np.zeros(self._skipped), score])
+            curvature -= self._recursion.weighted_hessian(values, everywhere, weights)
+        curvature = jacobian.T @ curvature @ jacobian
+        if self.equation.marginal_start:
+            curvature[self._in_level, self._dynamic] += gradient[self._in_level, None]
+            curvature[self._dynamic, self._in_level] += gradient[self._in_level]
+
+        def information() -> Array:
+            return jacobian.T @ ((gradients * expected) @ gradients.T) @ jacobian
+
+        if len(x) == size:
+            return Slopes(gradient @ jacobian, curvature, information)
+        first, second, mixed = dispersion_slopes(counts, intensity, kappa)
+        border = -(gradients @ (mixed * intensity if self.equation.log_link else mixed)) @ jacobian
+        return Slopes(
+            np.append(gradient @ jacobian, first.sum()),
+            _bordered(curvature, border, -second.sum()),
+            lambda: _bordered(information(), np.zeros(size), max(-second.sum(), abs(first.sum()))),
+        )
+
+
+def _mean(values: Array) -> float:
+    """Exact for a constant series, so that centring leaves zeros and not rounding errors."""
+    return float(values[0] + (values - values[0]).mean())
+
+
+def _bordered(matrix: Array, border: Array, corner: float) -> Array:
+    larger = np.empty((len(matrix) + 1, len(matrix) + 1))
+    larger[:-1, :-1], larger[-1, :-1], larger[:-1, -1], larger[-1, -1] = matrix, border, border, corner
+    return larger

@@ -1,0 +1,192 @@
+"""The four named intensity models. Each is a choice of link and regressors for the one engine."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from riskdeck import Seed, check_limit
+from riskdeck_count.base import CountModel, require_suitable, too_short
+from riskdeck_count.data import CountData
+from riskdeck_count.intensity.equation import TRANSFORMS, Equation, Regressor
+from riskdeck_count.intensity.estimation import estimate
+from riskdeck_count.intensity.fit import IntensityFit, assemble_fit
+from riskdeck_count.intensity.futures import Future
+from riskdeck_count.intensity.recovery import simulated_case
+
+Lags = int | tuple[int, ...]
+"""An order k, which stands for the lags 1 to k, or the lags themselves."""
+Transform = Literal["both", "negative", "positive", "absolute", "square", "exp"]
+
+_LONGEST_LAG = 1000
+
+
+def _expanded(lags: Lags) -> tuple[int, ...]:
+    return tuple(range(1, lags + 1)) if isinstance(lags, int) else tuple(sorted(lags))
+
+
+@dataclass(frozen=True, kw_only=True)
+class IntensityModel(CountModel):
+    log_link: ClassVar[bool]
+
+    p: Lags = 1
+    """Lags of the count: an order, or a list such as [1,4]."""
+    q: Lags = 0
+    """Lags of the intensity."""
+    distribution: Literal["poisson", "negbin"] = "poisson"
+    start: Literal["conditional", "marginal"] = "conditional"
+    """Condition on the first periods, or describe them too by starting from the stationary level."""
+    paths: int = 2000
+    """Simulated paths behind a forecast of more than one period."""
+
+    def validate(self) -> None:
+        self._require_lags("p", "q")
+        self.require(self.paths >= 1, "paths", "at least 1")
+        check_limit("paths", self.paths, "model.paths")
+
+    def _require_lags(self, *names: str) -> None:
+        for name in names:
+            lags = getattr(self, name)
+            if isinstance(lags, int):
+                self.require(0 <= lags <= _LONGEST_LAG, name, f"from 0 to {_LONGEST_LAG}")
+            else:
+                valid = len(set(lags)) == len(lags) and all(1 <= lag <= _LONGEST_LAG for lag in lags)
+                self.require(valid, name, f"a list of different lags from 1 to {_LONGEST_LAG}")
+
+    def _regressors(self, data: CountData) -> list[Regressor]:
+        return []
+
+    def _equation(self, data: CountData) -> Equation:
+        return Equation(
+            log_link=self.log_link,
+            own_lags=_expanded(self.p),
+            feedback_lags=_expanded(self.q),
+            regressors=tuple(self._regressors(data)),
+            marginal_start=self.start == "marginal",
+        )
+
+    def lags_needed(self, data: CountData) -> int:
+        return self._equation(data).lags_needed
+
+    def unsuitable(self, data: CountData) -> str | None:
+        equation, first = self._equation(data), self.first_fitted(data)
+        if equation.feedback_lags and not (equation.own_lags or equation.regressors):
+            return "with model.p=0 nothing moves the intensity, so model.q cannot be estimated."
+        needed = max(equation.size + (self.distribution == "negbin"), equation.longest_lag - first) + 1
+        return too_short(data, first, needed) or super().unsuitable(data)
+
+    def fit(self, data: CountData, rng: Seed = None) -> IntensityFit:
+        require_suitable(self, data)
+        result = estimate(self._equation(data), data, self.first_fitted(data), self.distribution == "negbin")
+        return assemble_fit(self, data, result)
+
+    def recovery_case(self, rng: np.random.Generator) -> tuple[CountData, dict[str, float]]:
+        return simulated_case(self._equation, self.distribution == "negbin", rng)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _WithRegressors(IntensityModel):
+    contagion_lags: Lags = (1, 2)
+    covariate_lags: Lags = 1
+    future: Future = "ar1"
+    """Where no scenario gives them, other series are simulated as AR(1) or held at their last value."""
+
+    def validate(self) -> None:
+        super().validate()
+        self._require_lags("contagion_lags", "covariate_lags")
+
+    def _covariate_transforms(self, data: CountData) -> list[tuple[str, str]]:
+        return [(name, "identity") for name in data.covariates]
+
+    def _regressors(self, data: CountData) -> list[Regressor]:
+        contagion = [
+            Regressor(f"zeta_{name}_{lag}", name, "log1p" if self.log_link else "identity", lag)
+            for name in data.contagion
+            for lag in _expanded(self.contagion_lags)
+        ]
+        return contagion + [
+            Regressor(f"gamma_{name}{'' if self.log_link else '_' + transform}_{lag}", name, transform, lag)
+            for name, transform in self._covariate_transforms(data)
+            for lag in _expanded(self.covariate_lags)
+        ]
+
+    def unsuitable(self, data: CountData) -> str | None:
+        if not self._regressors(data):
+            plain = LogPar if self.log_link else Par
+            return f"it needs lags of data.contagion=[...] or data.covariates=[...]. Without them it is {plain.name}."
+        return super().unsuitable(data)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Par(IntensityModel):
+    """Poisson autoregression with a linear intensity (INGARCH).
+
+    λ[t] = ω + Σ αᵢ y[t−i] + Σ βⱼ λ[t−j], with ω > 0 and α, β ≥ 0.
+    Given the past, y[t] is Poisson with mean λ[t], or negative binomial with variance λ + κλ².
+    """
+
+    name: ClassVar[str] = "par"
+    log_link: ClassVar[bool] = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parx(_WithRegressors):
+    """Linear Poisson autoregression with non-negative covariates and contagion.
+
+    λ[t] = ω + Σ αᵢ y[t−i] + Σ βⱼ λ[t−j] + Σ γₖ f(x[t−k]) + Σ ζₖ z[t−k], with ω > 0 and α, β, γ, ζ ≥ 0.
+    f makes a covariate x non-negative, for instance max(−x, 0); z is a contagion series.
+    Given the past, y[t] is Poisson with mean λ[t], or negative binomial with variance λ + κλ².
+    """
+
+    name: ClassVar[str] = "parx"
+    log_link: ClassVar[bool] = False
+
+    transform: Transform | tuple[Transform, ...] = "both"
+    """f, for all covariates or for each. ``both`` gives the negative and the positive part a term each."""
+
+    def _covariate_transforms(self, data: CountData) -> list[tuple[str, str]]:
+        chosen = (
+            (self.transform,) * len(data.covariates) if isinstance(self.transform, str) else self.transform
+        )
+        pairs = []
+        for (name, values), transform in zip(data.covariates.items(), chosen, strict=False):
+            occurring = [part for part in ("negative", "positive") if TRANSFORMS[part](values).any()]
+            pairs += [
+                (name, part) for part in (occurring or ["positive"] if transform == "both" else [transform])
+            ]
+        return pairs
+
+    def unsuitable(self, data: CountData) -> str | None:
+        if not isinstance(self.transform, str) and len(self.transform) != len(data.covariates):
+            return f"model.transform lists {len(self.transform)} for {len(data.covariates)} covariate(s)."
+        for name, transform in self._covariate_transforms(data):
+            if transform == "exp" and data.covariates[name].max() > 50:
+                return f"{name!r} is too large for model.transform=exp. Rescale it."
+        return super().unsuitable(data)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogPar(IntensityModel):
+    """Poisson autoregression with a log-linear intensity.
+
+    log λ[t] = ω + Σ αᵢ log(1 + y[t−i]) + Σ βⱼ log λ[t−j].
+    Given the past, y[t] is Poisson with mean λ[t], or negative binomial with variance λ + κλ².
+    """
+
+    name: ClassVar[str] = "log_par"
+    log_link: ClassVar[bool] = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class ContagionParx(_WithRegressors):
+    """Log-linear Poisson autoregression with contagion from other series, and covariates.
+
+    log λ[t] = ω + Σ αᵢ log(1 + y[t−i]) + Σ βⱼ log λ[t−j] + Σ γₖ x[t−k] + Σ ζₖ log(1 + z[t−k]),
+    for covariates x and contagion series z.
+    Given the past, y[t] is Poisson with mean λ[t], or negative binomial with variance λ + κλ².
+    """
+
+    name: ClassVar[str] = "contagion_parx"
+    log_link: ClassVar[bool] = True

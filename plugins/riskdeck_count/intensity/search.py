@@ -1,0 +1,106 @@
+"""Finding the highest maximum: the admissible region, and where to climb from."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from riskdeck import Array
+from riskdeck_count.dispersion import LARGEST_DISPERSION, smallest_dispersion, starting_dispersion
+from riskdeck_count.distributions import rounding_error
+from riskdeck_count.intensity.equation import Equation
+from riskdeck_count.intensity.likelihood import Likelihood
+from riskdeck_count.newton import Constraints, Maximum, maximise
+
+MARGIN = 1e-8
+"""How far inside an open bound the estimates stay."""
+
+# Starting totals of α and β.
+_FEEDBACK_STARTS = ((0.4, 0.2), (0.1, 0.85))
+_ALTERNATING_START = (0.3, -0.7)
+_PERSISTENT_START = (0.3, 0.699)
+
+
+def admissible_region(equation: Equation) -> tuple[Constraints, list[str]]:
+    """The constraints on the coordinates of ``Likelihood``, and each one in words."""
+    rows, limits, words = [], [], []
+
+    def add(where: slice | int, weights: Array | float, limit: float, text: str) -> None:
+        row = np.zeros(equation.size)
+        row[where] = weights
+        if row.any() and not any((row == other).all() for other in rows):
+            rows.append(row)
+            limits.append(limit)
+            words.append(text)
+
+    if equation.marginal_start:
+        add(equation.dynamic, 1, 1 - MARGIN, "Σα + Σβ < 1")
+    if not equation.log_link:
+        for position, name in enumerate(equation.names):
+            add(position, -1, 0.0 if position else -MARGIN, f"{name} ≥ 0" if position else "omega > 0")
+    if lags := equation.feedback_lags:
+        add(equation.beta, 1, 1 - MARGIN, "Σβ < 1")
+        if equation.log_link:
+            stable = "stable feedback (β)"
+            add(equation.beta, (-1.0) ** np.array(lags), 1 - MARGIN, stable)
+            add(equation.beta.stop - 1, -1, 1 - MARGIN, stable)
+    return Constraints(np.reshape(rows, (-1, equation.size)), np.array(limits)), words
+
+
+def search(likelihood: Likelihood, region: Constraints, negbin: bool) -> Maximum:
+    """The best of several climbs. A negative binomial whose best κ is zero comes back as the Poisson fit."""
+    starts = list(_starts(likelihood))
+    maxima = _climb(likelihood, starts, region)
+    if not negbin:
+        return maxima[0]
+    counts = likelihood.counts
+    log_kappa = math.log(starting_dispersion(counts, likelihood.intensity(maxima[0].at)))
+    rows = np.zeros((len(region.rows) + 2, likelihood.equation.size + 1))
+    rows[:-2, :-1], rows[-2:, -1] = region.rows, (-1, 1)
+    limits = np.append(region.limits, np.log([1 / smallest_dispersion(counts), LARGEST_DISPERSION]))
+    origins = [maxima[0].at, *(starts if len(starts) > 1 else ())]
+    best = _climb(likelihood, [np.append(x, log_kappa) for x in origins], Constraints(rows, limits))[0]
+    return best if best.value > maxima[0].value + rounding_error(counts) else maxima[0]
+
+
+def _climb(likelihood: Likelihood, starts: Iterable[Array], region: Constraints) -> list[Maximum]:
+    """The maxima reached, best first."""
+    noise = rounding_error(likelihood.counts)
+    maxima: list[Maximum] = []
+    for start in starts:
+        maxima.append(
+            maximise(likelihood, start, region, noise, [found for found in maxima if found.converged])
+        )
+    return sorted(maxima, key=lambda found: -found.value - 1e-6 * found.converged)
+
+
+def _starts(likelihood: Likelihood) -> Iterator[Array]:
+    """One where the likelihood is concave. Feedback and a marginal start can each add maxima."""
+    equation, counts = likelihood.equation, likelihood.counts
+    overall, opening = max(float(counts.mean()), 0.1), max(float(counts[:3].mean()), 0.1)
+    if not equation.feedback_lags:
+        yield _start(likelihood, 0.5, 0.0, overall)
+        if equation.marginal_start and equation.own_lags:
+            yield _start(likelihood, 0.99, 0.0, opening)
+        return
+    for alpha, beta in _FEEDBACK_STARTS:
+        yield _start(likelihood, alpha, beta, overall)
+    if equation.log_link:
+        yield _start(likelihood, *_ALTERNATING_START, overall)
+    if equation.marginal_start:
+        yield _start(likelihood, *_PERSISTENT_START, opening)
+
+
+def _start(likelihood: Likelihood, alpha: float, beta: float, level: float) -> Array:
+    """Coordinates with these totals of α and β, no effect of the regressors, and a mean near ``level``."""
+    equation = likelihood.equation
+    x = np.zeros(equation.size)
+    x[equation.alpha] = alpha / max(len(equation.own_lags), 1)
+    x[equation.beta] = beta / max(len(equation.feedback_lags), 1)
+    x[0] = math.log(level) if equation.log_link else level
+    if not equation.marginal_start:
+        observed = math.log1p(level) if equation.log_link else level
+        x[0] = x[0] * (1 - x[equation.beta].sum()) - observed * x[equation.alpha].sum()
+    return x

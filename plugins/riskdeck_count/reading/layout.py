@@ -1,0 +1,147 @@
+"""How a table of counts is arranged, worked out from the table where the user has not said."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from riskdeck import Array, InputError, Settings, Table
+
+Form = Literal["auto", "wide", "long", "events"]
+Frequency = Literal["day", "week", "month", "quarter", "year"]
+
+ALL_EVENTS = "events"
+"""The name of the series that counts every row of a list of events."""
+
+_IDENTIFIER = re.compile(r"(^|[\W_])id($|[\W_])", re.IGNORECASE)
+
+
+class Roles(NamedTuple):
+    target: str
+    contagion: tuple[str, ...]
+    covariates: tuple[str, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return (self.target, *self.contagion, *self.covariates)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout(Settings):
+    """The settings of ``data=counts`` that say where the numbers are."""
+
+    group: ClassVar[str] = "data"
+
+    time: str | None = None
+    form: Form = "auto"
+    series: str | None = None
+    value: str | None = None
+    frequency: Frequency | None = None
+
+    def resolve(
+        self, table: Table, target: str | None, contagion: Sequence[str], covariates: Sequence[str]
+    ) -> tuple[Layout, Roles]:
+        """Fill in what was left open, or say which setting would settle it."""
+        contagion, covariates = _as_names(contagion), _as_names(covariates)
+        layout = self.located(table, target, covariates)
+        if layout.form == "events" and covariates:
+            raise table.error("a list of events holds no covariates. Count it by period and add them there")
+        roles = Roles(target or layout._only_target(table, (*contagion, *covariates)), contagion, covariates)
+        names = [name.strip().casefold() for name in (layout.time or "", *roles.names)]
+        if repeated := [name for name in names if names.count(name) > 1]:
+            raise InputError(
+                f"{repeated[0]!r} is named twice among data.time, data.target, data.contagion and "
+                "data.covariates. The target's own past enters through model.p."
+            )
+        return layout, roles
+
+    def located(self, table: Table, target: str | None, covariates: Sequence[str] = ()) -> Layout:
+        """The layout with its form decided and its columns named as the table spells them."""
+        if not len(table):
+            raise table.error("there are no rows")
+        time = table.time_column(self.time)
+        series = self.series and table.column(self.series, "data.series")
+        value = self.value and table.column(self.value, "data.value")
+        if self.form == "wide":
+            if series or value:
+                raise InputError("data.series and data.value do not apply to data.form=wide.")
+            return replace(self, time=time)
+        if target is not None and not series and not table.find(target):
+            series = _column_holding(table, target, time)
+        form = self.form
+        if form == "auto" and not series and (target or value):
+            form = "long" if value else "wide"
+        if form in ("auto", "long") and not value:
+            candidates = count_columns(table, (time, series, *covariates))
+            if form == "auto" and not candidates and self.frequency:
+                form = "events"
+            elif series or form == "long":
+                value = _only(table, candidates, "data.value")
+        if form == "auto":
+            form = "long" if series else "wide"
+        return replace(self, time=time, form=form, series=series, value=value)
+
+    def series_names(self, table: Table, covariates: Sequence[str] = ()) -> list[str]:
+        """Every series of counts in a table whose layout is ``located``."""
+        if self.series:
+            return sorted(set(table.text(self.series)) - set(covariates))
+        if self.value or self.form == "events":
+            return [self.value or ALL_EVENTS]
+        return count_columns(table, (self.time, *covariates))
+
+    def _only_target(self, table: Table, others: Sequence[str]) -> str:
+        if self.form == "events":
+            return ALL_EVENTS
+        candidates = self.series_names(table, others)
+        if not candidates:
+            # A column of bad counts gets a better message from the checks that follow.
+            taken = {table.find(name) for name in (self.time or "", *others)}
+            candidates = [name for name in table.numeric_columns() if name not in taken]
+        return _only(table, candidates, "data.target")
+
+
+def count_columns(table: Table, excluded: Sequence[str | None]) -> list[str]:
+    """The columns that could hold counts: whole numbers from zero up, and not called an id."""
+    taken = {table.find(name) for name in excluded if name}
+    found = []
+    for name in table.numeric_columns():
+        if name not in taken and not _IDENTIFIER.search(name):
+            values = table.numbers(name, allow_missing=True)
+            values = values[~np.isnan(values)]
+            if len(values) and ((values >= 0) & (values == np.rint(values))).all():
+                found.append(name)
+    return found
+
+
+def rows_named(table: Table, column: str, name: str) -> Array:
+    """Which cells of ``column`` say ``name``, whatever their case."""
+    wanted = name.strip().casefold()
+    return np.array(
+        [cell.casefold() == wanted for cell in table.text(column, allow_missing=True)], dtype=bool
+    )
+
+
+def _as_names(names: Sequence[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(map(str, names))
+
+
+def _column_holding(table: Table, name: str, time: str) -> str | None:
+    """The one column in which ``name`` labels rows. Numbers, such as industry codes, need data.series."""
+    labels = set(table.columns) - {time, *table.numeric_columns()}
+    holding = [column for column in labels if rows_named(table, column, name).any()]
+    return holding[0] if len(holding) == 1 else None
+
+
+def _only(table: Table, candidates: Sequence[str], setting: str) -> str:
+    if len(candidates) == 1:
+        return candidates[0]
+    shown = ", ".join(candidates[:12]) + (", ..." if len(candidates) > 12 else "")
+    found = f"several series could be the counts ({shown})" if candidates else "no column of counts was found"
+    raise table.error(
+        f"{found}. Name one with {setting}=..., or, if each row is one default, "
+        "add data.form=events data.frequency=quarter (or day, week, month, year)"
+    )

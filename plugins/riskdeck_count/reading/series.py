@@ -1,0 +1,208 @@
+"""Reading the named series onto one timeline, and refusing what is not a series of counts."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from riskdeck import Array, Table, check_limit
+from riskdeck_count.reading import calendar
+from riskdeck_count.reading.layout import ALL_EVENTS, Layout, Roles, rows_named
+from riskdeck_count.timeline import Timeline
+
+LARGEST_COUNT = 1e12
+
+Window = tuple[str | int | None, str | int | None]
+
+
+class _Cells(NamedTuple):
+    """One series as the table holds it."""
+
+    rows: Array
+    column: str | None
+    values: Array
+
+
+def read_series(
+    table: Table, layout: Layout, roles: Roles, window: Window, expected: Timeline | None
+) -> tuple[Timeline, dict[str, Array]]:
+    """Arrays of one length: complete up to the target's last count, with NaN only after it."""
+    time = table.time_column(layout.time)
+    if layout.form == "events":
+        periods = calendar.event_periods(table, time, layout.frequency)
+    else:
+        periods = calendar.periods_as(
+            table, time, expected.code if expected and not layout.frequency else None
+        )
+    ordinals = calendar.ordinals_of(periods)
+    first, last = _window_ends(window, periods, ordinals)
+    inside = (first <= ordinals) & (ordinals <= last)
+    if not inside.any():
+        raise table.error("no row lies between data.first and data.last", column=time)
+    if not inside.all():
+        table.notes.append(f"Left out {(~inside).sum()} rows before data.first or after data.last.")
+    cells = {name: _cells(table, layout, roles, name, inside) for name in roles.names}
+    if layout.form == "events":
+        timeline = calendar.timeline_from(first, periods)
+        return timeline, _count_events(table, timeline, ordinals - first, last - first + 1, cells)
+
+    used = np.unique(np.concatenate([ordinals[series.rows] for series in cells.values()]))
+    stride = int(np.gcd.reduce(np.diff(used))) if len(used) > 2 else expected.stride if expected else 1
+    timeline = calendar.timeline_from(used[0], periods, stride)
+    positions = (ordinals - used[0]) / stride
+    for name, series in cells.items():
+        _require_consecutive(table, time, timeline, positions, series.rows, name if layout.series else None)
+    check_limit("rows", int(used[-1] - used[0]) // stride, f"The periods of {table.name}")
+    columns = _spread(table, timeline, positions.astype(int), cells, roles)
+    if layout.frequency:
+        timeline, columns = _aggregate(table, time, layout.frequency, timeline, columns, roles)
+    if stride > 1:
+        table.notes.append(f"The rows are {stride} {timeline.unit}s apart, which is taken as one period.")
+    return _trim(table, timeline, columns, roles)
+
+
+def _window_ends(window: Window, periods: pd.Index, ordinals: Array) -> tuple[int, int]:
+    first, last = window
+    return (
+        int(ordinals.min())
+        if first is None
+        else calendar.ordinal_of(first, "data.first", periods, end=False),
+        int(ordinals.max()) if last is None else calendar.ordinal_of(last, "data.last", periods, end=True),
+    )
+
+
+def _cells(table: Table, layout: Layout, roles: Roles, name: str, inside: Array) -> _Cells:
+    is_covariate = name in roles.covariates
+    setting = "covariates" if is_covariate else "target" if name == roles.target else "contagion"
+    keep, column = inside, layout.value
+    if layout.form == "events" and name == ALL_EVENTS and not table.find(name):
+        pass
+    elif layout.series and (named := rows_named(table, layout.series, name)).any():
+        keep = inside & named
+    elif layout.series and is_covariate and table.find(name):
+        keep, column = inside & rows_named(table, layout.series, roles.target), table.column(name)
+    elif layout.series and not (layout.form == "events" and table.find(name)):
+        known = ", ".join(layout.series_names(table)[:40])
+        raise table.error(f"no row says {name!r}. Set data.{setting} to one of: {known}", layout.series)
+    else:
+        column = table.column(name, f"data.{setting}")
+    if column is None:
+        return _Cells(np.flatnonzero(keep), None, np.ones(keep.sum()))
+    part = table.select(keep)
+    values = part.numbers(column, allow_missing=layout.form != "events")
+    if not is_covariate:
+        hint = "" if name == roles.target else ". A series that is not a count belongs in data.covariates"
+        part.require(~(values < 0), column, f"is negative, and a count cannot be{hint}")
+        part.require(~(values % 1 > 0), column, f"is not a whole number, and a count must be{hint}")
+        part.require(~(values > LARGEST_COUNT), column, f"is above the largest count, {LARGEST_COUNT:g}")
+    return _Cells(np.flatnonzero(keep), column, values)
+
+
+def _count_events(
+    table: Table, timeline: Timeline, positions: Array, length: int, cells: dict[str, _Cells]
+) -> dict[str, Array]:
+    check_limit("rows", length, f"The periods of {table.name}")
+    if any(series.column is None for series in cells.values()):
+        table.notes.append(
+            f"Each row was counted as one event, by {timeline.unit}, from {timeline.label(0)} to "
+            f"{timeline.label(length - 1)}; periods with none count zero. If the list covers only part of "
+            "the first or last period, or empty ones beyond them, set data.first and data.last."
+        )
+    return {
+        name: np.bincount(positions[series.rows], series.values, minlength=length).astype(float)
+        for name, series in cells.items()
+    }
+
+
+def _require_consecutive(
+    table: Table, time: str, timeline: Timeline, positions: Array, rows: Array, series: str | None
+) -> None:
+    ordered = rows[np.argsort(positions[rows], kind="stable")]
+    steps = np.diff(positions[ordered])
+    subject = f" of {series!r}" if series else ""
+    if (steps == 0).any():
+        raise table.error(
+            f"repeats a period{subject}. Keep one row a period; or name the column that tells series apart "
+            "with data.series=...; or, if each row is one default, set data.form=events and data.frequency",
+            time,
+            int(ordered[np.argmax(steps == 0) + 1]),
+        )
+    if (steps != 1).any():
+        before = int(np.argmax(steps != 1))
+        absent = timeline.label(int(positions[ordered[before]]) + 1)
+        raise table.error(
+            f"follows a gap in time: there is no row{subject} for {absent}. Add it; or start later with "
+            "data.first=...; or, if absent periods had no defaults, set data.form=events and data.frequency",
+            time,
+            int(ordered[before + 1]),
+        )
+
+
+def _spread(
+    table: Table, timeline: Timeline, positions: Array, cells: dict[str, _Cells], roles: Roles
+) -> dict[str, Array]:
+    """The series side by side. Each may start late, but then has no hole before the target ends."""
+    length = 1 + max(positions[series.rows].max(initial=0) for series in cells.values())
+    columns = {name: np.full(length, np.nan) for name in cells}
+    for name, series in cells.items():
+        columns[name][positions[series.rows]] = series.values
+    counted = np.flatnonzero(np.isfinite(columns[roles.target]))
+    for name, series in cells.items() if len(counted) else ():
+        known = np.isfinite(columns[name][: counted[-1] + 1])
+        holes = ~known & (np.maximum.accumulate(known) | ~known.any())
+        holes[: counted[0]] = False
+        if holes.any():
+            hole = int(np.argmax(holes))
+            way_out = "Fill it in, or leave the period out with data.first=... or data.last=..."
+            if len(rows := series.rows[positions[series.rows] == hole]):
+                raise table.error(f"is missing. {way_out}".rstrip("."), series.column, int(rows[0]))
+            raise table.error(f"{name!r} has no row for {timeline.label(hole)}. {way_out}".rstrip("."))
+    return columns
+
+
+def _aggregate(
+    table: Table, time: str, frequency: str, timeline: Timeline, columns: dict[str, Array], roles: Roles
+) -> tuple[Timeline, dict[str, Array]]:
+    """Sum counts and average covariates over longer periods."""
+    # An unknown value on either side makes unknown each period that is covered only in part.
+    padded = timeline.at(np.arange(-1, len(columns[roles.target]) + 1))
+    coarse = calendar.coarsened(padded, frequency, table, time)
+    ordinals, starts, sizes = np.unique(calendar.ordinals_of(coarse), return_index=True, return_counts=True)
+    if sizes.max() == 1 and coarse.dtype == padded.dtype:
+        return timeline, columns
+    if (np.diff(ordinals) > 1).any():
+        raise table.error(f"the rows are more than a {frequency} apart. Change data.frequency", column=time)
+    table.notes.append(
+        f"Counts were summed, and covariates averaged, by {frequency}. One covered only in part is left out."
+    )
+    totals = {
+        name: np.add.reduceat(np.r_[np.nan, values, np.nan], starts) for name, values in columns.items()
+    }
+    totals |= {name: totals[name] / sizes for name in roles.covariates}
+    begin = int(np.argmax(np.isfinite(list(totals.values())).any(axis=0)))
+    end = len(sizes) - 1
+    return calendar.timeline_from(ordinals[begin], coarse), {n: v[begin:end] for n, v in totals.items()}
+
+
+def _trim(
+    table: Table, timeline: Timeline, columns: dict[str, Array], roles: Roles
+) -> tuple[Timeline, dict[str, Array]]:
+    known = np.isfinite(list(columns.values()))
+    counted = np.flatnonzero(np.isfinite(columns[roles.target]))
+    begin = int(np.argmax(known.all(axis=0)))
+    observed = int(counted[-1]) + 1 if len(counted) else 0
+    end = int(np.flatnonzero(known.any(axis=0)).max(initial=-1)) + 1
+    if begin:
+        table.notes.append(
+            f"Left out the {begin} period(s) before {timeline.label(begin)}, where a series has no value."
+        )
+    if end > observed:
+        table.notes.append(
+            f"{roles.target!r} is empty from {timeline.label(observed)}: the other series' values in those "
+            f"{end - observed} period(s) are a scenario, used in forecasts but not in fitting or backtests."
+        )
+    if end < known.shape[1]:
+        table.notes.append(f"Left out the periods from {timeline.label(end)}, which have no values.")
+    return timeline.shifted(begin), {name: values[begin:end] for name, values in columns.items()}

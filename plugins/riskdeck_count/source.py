@@ -1,0 +1,93 @@
+"""Counts from the user's file."""
+
+from __future__ import annotations
+
+import contextlib
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+from riskdeck import InputError, ReadOptions, Source, Table, read_table
+from riskdeck_count.data import CountData
+from riskdeck_count.reading.layout import Form, Frequency, Layout, count_columns
+
+_MOST_SERIES = 200
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountsFile(Source):
+    """Counts by period from a wide or long table, or from a list of dated events."""
+
+    name: ClassVar[str] = "counts"
+    task: ClassVar[str] = "count"
+
+    path: str
+    time: str | None = None
+    target: str | None = None
+    """The series to forecast: a column of a wide table, or else a label in the ``series`` column."""
+    contagion: tuple[str, ...] = ()
+    """Other series of counts whose past may drive the target."""
+    covariates: tuple[str, ...] = ()
+    form: Form = "auto"
+    series: str | None = None
+    """The column that says which series a row belongs to, in a long table or a list of events."""
+    value: str | None = None
+    """The column of numbers in a long table, or of the number of defaults in each event."""
+    frequency: Frequency | None = None
+    """The periods into which events are counted, or shorter periods summed."""
+    first: str | int | None = None
+    """The first period to use."""
+    last: str | int | None = None
+    read: ReadOptions = field(default_factory=ReadOptions)
+
+    def load(self) -> CountData:
+        settings = {name: value for name, value in self.to_dict().items() if name not in ("path", "read")}
+        return CountData.from_frame(read_table(self.path, self.read), **settings)
+
+    def series_names(self) -> list[str]:
+        """Every series of counts in the file."""
+        table = read_table(self.path, self.read)
+        layout = Layout(
+            time=self.time, form=self.form, series=self.series, value=self.value, frequency=self.frequency
+        )
+        return layout.located(table, self.target, self.covariates).series_names(table, self.covariates)
+
+    @classmethod
+    def suggest(cls, table: Table) -> dict[str, Any] | None:
+        try:
+            candidates = _candidate_settings(table)
+        except InputError:
+            return None
+        for settings in candidates:
+            # Trial readings must not leave their notes on the table.
+            notes = list(table.notes)
+            with contextlib.suppress(InputError):
+                try:
+                    CountData.from_frame(table, **settings)
+                finally:
+                    table.notes[:] = notes
+                return {"path": table.name, **settings}
+        return None
+
+
+def _candidate_settings(table: Table) -> list[dict[str, Any]]:
+    time = table.time_column()
+    numeric = [name for name in table.numeric_columns() if name != time]
+    counts = count_columns(table, [time])
+    labels = {
+        name: sorted(set(table.text(name, allow_missing=True)) - {""})
+        for name in table.columns
+        if name != time and name not in numeric
+    }
+    groups = {
+        name: found for name, found in labels.items() if 0 < len(found) <= min(_MOST_SERIES, len(table) / 4)
+    }
+    candidates: list[dict[str, Any]] = [{"time": time, "target": name} for name in counts[:1]]
+    if len(numeric) == 1:
+        candidates += [
+            {"time": time, "series": name, "value": numeric[0], "target": found[0]}
+            for name, found in groups.items()
+        ]
+    # Prices, exposures and the like have several columns of numbers; a list of defaults has an amount at most.
+    if not counts and len(numeric) <= 2 and labels and getattr(table.periods(time), "freqstr", "") == "D":
+        candidates.append({"time": time, "form": "events", "frequency": "quarter"})
+    return candidates

@@ -1,0 +1,128 @@
+"""The count task: forecast the coming periods of one series from its past."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from riskdeck import Array, Backtest, Evaluation, Metric, Model, Predictive, Split, Task, time_splits
+from riskdeck_count.base import CountFit, CountModel, CountQuery
+from riskdeck_count.data import CountData
+from riskdeck_count.predictive import CountPredictive
+from riskdeck_count.simulated import SimulatedCounts
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_USUAL_TRAINING, _LEAST_TRAINING = 12, 3
+_MOST_DEFAULT_ORIGINS = 100
+
+MID_PIT = Metric(
+    "mid_pit",
+    0.5,
+    "mean predictive probability of a lower count, with half that of an equal one",
+    loss=lambda predictive, counts: (predictive.cdf(counts - 1) + predictive.cdf(counts)) / 2,
+)
+
+
+class CountTask(Task):
+    """Forecast the number of defaults in the coming periods."""
+
+    name: ClassVar[str] = "count"
+    data_type = CountData
+    simulated_source = SimulatedCounts
+    metrics = (
+        *("crps", "log_score", "rmse", "mae", "coverage_90", "interval_score_90", "mid_pit"),
+        *("rg", "rg_max", "rg_norm", "rga"),
+    )
+    primary_metric = "crps"
+    headline = ("train.rg", "test.rg", "test.rga", "fit.aic")
+
+    def splits(self, data: CountData, backtest: Backtest, rng: np.random.Generator) -> Iterator[Split]:
+        """By default, one-step forecasts of the last third of the periods, or of the last hundred."""
+        backtest = backtest.with_defaults(kind="expanding")
+        least = _LEAST_TRAINING
+        if backtest.origins is None and backtest.window is None:
+            available = len(data) - (backtest.horizon or 1) - (backtest.gap or 0)
+            least = max(min(_USUAL_TRAINING, available), least)
+        folds = time_splits(len(data), backtest, least)
+        if backtest.origins is None and len(folds) > _MOST_DEFAULT_ORIGINS:
+            folds = time_splits(len(data), replace(backtest, origins=_MOST_DEFAULT_ORIGINS), least)
+        for train, test in folds:
+            history, tested = data.rows(train.start, train.stop), np.arange(test.start, test.stop)
+            steps = tested - train.stop + 1
+            yield Split(history, CountQuery(history, steps), _truth(data, tested, horizon=steps))
+
+    def in_sample(
+        self, fit: Any, data: CountData, rng: np.random.Generator
+    ) -> tuple[pd.DataFrame, Predictive] | None:
+        fitted = fit.fitted() if isinstance(fit, CountFit) else None
+        if fitted is None:
+            return None
+        return _truth(data, np.arange(len(data) - len(fitted.point()), len(data))), fitted
+
+    def extra_columns(self, fit: Any, train: CountData, predictive: Any) -> dict[str, Array | float]:
+        return {"sd": np.sqrt(predictive.variance())} if isinstance(predictive, CountPredictive) else {}
+
+    def align(self, models: Sequence[Any], data: CountData) -> Sequence[Model]:
+        """Set ``presample``, wherever the user left it alone, to the most that any of the models needs."""
+        sharing = [model for model in models if hasattr(model, "presample") and not model.unsuitable(data)]
+        longest = max((_presample(model, data) for model in sharing), default=0)
+        return [
+            replace(model, presample=longest) if model in sharing and _is_left_alone(model) else model
+            for model in models
+        ]
+
+    def plots(self, evaluation: Evaluation) -> dict[str, Figure]:
+        from riskdeck_count.plots import count_plots
+
+        return count_plots(evaluation)
+
+    def example(self) -> CountData:
+        return SimulatedCounts(periods=60).load()
+
+    def example_backtest(self) -> Backtest:
+        return Backtest(kind="holdout", horizon=3)
+
+    def shuffled(self, data: CountData, rng: np.random.Generator) -> CountData:
+        frame = data.to_frame().sample(frac=1, random_state=rng).reset_index(drop=True)
+        return CountData.from_frame(
+            frame,
+            time=frame.columns[0],
+            target=data.target,
+            contagion=list(data.contagion),
+            covariates=list(data.covariates),
+        )
+
+    def with_other_future(self, data: CountData, split: Split, rng: np.random.Generator) -> CountData:
+        history = split.query.history
+        known = (history.timeline.ordinal - data.timeline.ordinal) // data.timeline.stride + len(history)
+
+        def changed(values: Array) -> Array:
+            return np.r_[values[:known], 2 * values[known:] + rng.integers(1, 20, len(values) - known)]
+
+        return replace(
+            data,
+            counts=changed(data.counts),
+            contagion={name: changed(values) for name, values in data.contagion.items()},
+            covariates={name: changed(values) for name, values in data.covariates.items()},
+        )
+
+
+def _truth(data: CountData, positions: Array, **columns: Array) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"period": data.timeline.at(positions), **columns, "observed": data.counts[positions]}
+    )
+
+
+def _presample(model: Any, data: CountData) -> int:
+    return model.first_fitted(data) if isinstance(model, CountModel) else model.presample or 0
+
+
+def _is_left_alone(model: Any) -> bool:
+    return any(f.name == "presample" and f.default == model.presample for f in dataclasses.fields(model))
