@@ -7,7 +7,9 @@ from riskdeck_spatial import bayesian
 from riskdeck_spatial.metrics import METRICS
 from riskdeck_spatial.models.logit import Logit
 from riskdeck_spatial.models.net_naive import NetNaive
+from riskdeck_spatial.networks.sources import Edges, InputOutput, NearestNeighbours, Payments
 from riskdeck_spatial.simulated import SimulatedFirms, SimulatedRatings
+from riskdeck_spatial.sources import Firms, Ratings
 from riskdeck_spatial.tasks import DefaultTask, RatingTask
 
 RISKDECK_API = 1
@@ -25,7 +27,17 @@ def riskdeck_tasks() -> Iterable[type[Task]]:
 
 @hookimpl
 def riskdeck_sources() -> Iterable[type[Source]]:
-    return (SimulatedFirms, SimulatedRatings, *bayesian.SOURCES)
+    return (
+        Firms,
+        Ratings,
+        SimulatedFirms,
+        SimulatedRatings,
+        Edges,
+        Payments,
+        NearestNeighbours,
+        InputOutput,
+        *bayesian.SOURCES,
+    )
 
 
 @hookimpl

@@ -153,11 +153,11 @@ class FirmData(Data):
         parts = ("ids", "firm", "periods", "period", "covariates", "outcome", "network")
         return replace(self, **{name: getattr(other, name) for name in parts} | changes)
 
-    def network_at(self, period: int) -> Network | None:
-        """The network as known at the end of the period in this position."""
+    def network_at(self, period: int, seen_by: int | None = None) -> Network | None:
+        """The links known by the end of the period in this position, for the firms up to ``seen_by``."""
         if self.network is None or self.periods is None:
             return self.network
-        seen, _ = _compacted(self.firm[self.period <= period], len(self.ids))
+        seen, _ = _compacted(self.firm[self.period <= (seen_by or period)], len(self.ids))
         return self.network.known_at(self.periods[period], self.ids[seen])
 
     def keys(self, rows: Array | slice = slice(None)) -> dict[str, Any]:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from riskdeck import Array, Fit, InputError, Predictive, Seed, Source, Table, check_limit
 from riskdeck_spatial.data import FirmData
+from riskdeck_spatial.newer import query_for, read_newer
 from riskdeck_spatial.periods import spacing
 from riskdeck_spatial.query import FirmQuery
 
@@ -70,8 +71,6 @@ class FirmFit(Fit):
 
     def forecast_query(self, horizon: int | None = None, data: FirmData | None = None) -> FirmQuery:
         """The query behind ``forecast``. ``horizon`` carries the last rows on to that many periods in all."""
-        from riskdeck_spatial.newer import query_for
-
         if horizon is not None and horizon < 1:
             raise InputError(f"The horizon must be at least 1, not {horizon}.")
         check_limit("horizon", horizon or 1, "The horizon")
@@ -79,8 +78,6 @@ class FirmFit(Fit):
 
     def new_data(self, table: Table, **parts: Source) -> FirmData:
         """New borrowers or later periods. ``network=`` adds their links to the fit's network."""
-        from riskdeck_spatial.newer import read_newer
-
         return read_newer(self.recent, table, parts.get("network"))
 
     def example_input(self) -> pd.DataFrame:

@@ -9,7 +9,11 @@ import pandas as pd
 
 from riskdeck import Array, Table
 
-GRADES = ("AAA", "AA+", "AA", "AA-", "A+", "A-", "BBB", "BB+", "BB", "BB-", "B+", "B", "B-", "CCC", "CC", "C", "R", "D")  # fmt: skip
+GRADES = (
+    *("AAA", "AA+", "AA", "AA-", "A+", "A-", "BBB"),
+    *("BB+", "BB", "BB-", "B+", "B", "B-"),
+    *("CCC", "CC", "C", "R", "D"),
+)
 """Grades 1 to 18 (Novokreshchenova, 2018, Table 4.2)."""
 DISTRESS = float(GRADES.index("CCC") + 1)
 

@@ -13,7 +13,7 @@ from riskdeck import Array, Metric
 
 
 def roc_curve(events: Array, scores: Array) -> tuple[Array, Array, Array]:
-    """The distinct scores from the highest down, and the false and true positive rates of flagging from each."""
+    """The distinct scores, highest first, and the false and true positive rates of a cut at each."""
     levels, level_of, sizes = np.unique(-scores, return_inverse=True, return_counts=True)
     hits = np.cumsum(np.bincount(level_of, weights=events))
     alarms = np.cumsum(sizes) - hits

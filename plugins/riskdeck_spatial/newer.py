@@ -11,6 +11,7 @@ import pandas as pd
 from riskdeck import Array, InputError, Table
 from riskdeck_spatial.data import FirmData
 from riskdeck_spatial.networks.base import Network, text_ids
+from riskdeck_spatial.networks.sources import FirmRows, as_network
 from riskdeck_spatial.periods import ordinal, read_like
 from riskdeck_spatial.query import FirmQuery
 from riskdeck_spatial.reading import first_rows, read_covariates, require_distinct
@@ -18,8 +19,6 @@ from riskdeck_spatial.reading import first_rows, read_covariates, require_distin
 
 def read_newer(recent: FirmData, table: Table, links: Any) -> FirmData:
     """Rows with the training table's columns. The time column is optional, and outcomes are not read."""
-    from riskdeck_spatial.networks.sources import FirmRows, as_network
-
     if not len(table):
         raise table.error("has no rows")
     if recent.id_column is None:
@@ -34,7 +33,7 @@ def read_newer(recent: FirmData, table: Table, links: Any) -> FirmData:
     network = None
     if links is not None:
         recent.required_network()
-        network = as_network(links, FirmRows(table, rows, ids[rows], recent.periods, True))
+        network = as_network(links, FirmRows(table, rows, ids[rows], recent.periods))
     elif recent.network is not None:
         network = recent.network.read_nodes(table, rows, ids[rows])
     covariates = read_covariates(table, recent.names, recent.imputes)

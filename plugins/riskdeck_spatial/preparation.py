@@ -41,7 +41,7 @@ class Bins(Storable):
 
     @property
     def evidence(self) -> Array:
-        """log(b / g) − log(B / G). A class with one outcome only gets half a firm of each; an empty one, 0."""
+        """log(b / g) − log(B / G). A class with one outcome gets half a firm of each; an empty one, 0."""
         padding = 0.5 * ((self.defaults == 0) | (self.survivors == 0))
         odds = (self.defaults + padding) / (self.survivors + padding)
         evidence = np.log(odds * self.survivors.sum() / self.defaults.sum())

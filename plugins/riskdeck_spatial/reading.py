@@ -9,6 +9,13 @@ import pandas as pd
 
 from riskdeck import Array, Table
 
+TIME_NAMES = ("period", "date", "time", "quarter", "month", "year")
+
+
+def chosen_column(table: Table, name: str | None, setting: str, *usual: str) -> str:
+    """The column that ``setting`` names, or else the first with one of the ``usual`` names."""
+    return table.column(name or table.find(*usual) or usual[0], setting)
+
 
 def read_covariates(table: Table, names: Sequence[str], allow_missing: bool) -> dict[str, Array]:
     columns = {}

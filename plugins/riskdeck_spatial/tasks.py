@@ -24,7 +24,6 @@ from riskdeck import (
 from riskdeck_spatial.data import DefaultData, FirmData, RatingData
 from riskdeck_spatial.fits import FirmFit
 from riskdeck_spatial.metrics import CONFUSION_METRICS, youden_threshold
-from riskdeck_spatial.networks.links import LinkNetwork
 from riskdeck_spatial.query import FirmQuery
 from riskdeck_spatial.simulated import SimulatedFirms, SimulatedRatings
 
@@ -62,10 +61,8 @@ class _FirmTask(Task):
             later = data.select(inside)
             if not later.observed.any():
                 continue
-            if isinstance(data.network, LinkNetwork) and data.network.periods is not None:
-                later = replace(later, network=data.network_at(test.start - 1).joined(later.ids))  # type: ignore[union-attr]
-            else:
-                later = replace(later, network=data.network_at(test.stop - 1))
+            # Links are known without the outcomes' delay, but those of the tested periods are not.
+            later = replace(later, network=data.network_at(test.start - 1, seen_by=test[-1]))
             query = FirmQuery.of(later, later.observed, data.period[inside] - train[-1])
             truth = self._truth(later, query.rows, horizon=query.ahead - (backtest.gap or 0))
             yield Split(replace(known, network=data.network_at(train[-1])), query, truth)
@@ -108,7 +105,9 @@ class _FirmTask(Task):
     def example_backtest(self) -> Backtest:
         return Backtest(kind="holdout", horizon=1, gap=1)
 
-    def shuffled(self, data: FirmData, rng: np.random.Generator) -> FirmData:
+    def shuffled(self, data: FirmData, rng: np.random.Generator) -> FirmData | None:
+        if data.id_column is None:
+            return None
         order = rng.permutation(len(data))
         keys = data.keys(order)
         rebuilt = FirmData.from_arrays(
@@ -142,7 +141,7 @@ class DefaultTask(_FirmTask):
     simulated_source = SimulatedFirms
 
     def _default_gap(self, data: FirmData) -> int:
-        """A default is 90 days past due, so monthly outcomes are known late. Short panels cannot spare that."""
+        """A default is 90 days past due, so monthly outcomes come late. Short panels cannot spare that."""
         monthly = isinstance(data.periods, pd.PeriodIndex) and data.periods.freqstr == "M"
         return _MONTHLY_GAP if monthly and data.last_observed >= 2 * _MONTHLY_GAP + 1 else 0
 

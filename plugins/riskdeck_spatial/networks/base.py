@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from riskdeck import Array, Storable, Table
 from riskdeck_spatial.networks.weights import SparseWeights, Weights
@@ -67,7 +68,7 @@ class Network(Storable, ABC):
 
     @abstractmethod
     def updated(self, newer: Network) -> Self:
-        """The network with the nodes and links of a newer one of the same kind, which win where they clash."""
+        """The network with the nodes and links of a newer one of its kind, which win any clash."""
 
     def read_nodes(self, table: Table, rows: Array, ids: Array) -> Network | None:
         """For a network built from firms' own columns: one of the firms ``ids`` in these rows of a table."""
@@ -76,6 +77,10 @@ class Network(Storable, ABC):
     def node_columns(self, ids: Array) -> dict[str, Array]:
         """The columns that ``read_nodes`` reads."""
         return {}
+
+    def components(self) -> Array:
+        """For each node, a number that it shares with those it is connected to, in either direction."""
+        return scipy.sparse.csgraph.connected_components(self.adjacency(), directed=False)[1]
 
     def centrality(self) -> pd.DataFrame:
         """Each node's degrees, and its eigenvector, hub and authority centrality, the largest scaled to 1."""

@@ -33,7 +33,7 @@ def reciprocal(values: Array) -> Array:
 
 
 def probes(size: int) -> Iterator[Array]:
-    """Blocks of columns z with Σ zz' = I: exactly for a small size, else on the diagonal and in expectation."""
+    """Blocks of columns z with Σ zz' = I: exactly for a small size, else in expectation."""
     if size > EXACT_UP_TO:
         yield np.random.default_rng(0).choice([-1.0, 1.0], (size, _PROBES)) / np.sqrt(_PROBES)
         return

@@ -1,0 +1,245 @@
+"""The ``network=`` configuration group."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from riskdeck import Array, InputError, ReadOptions, Source, Table, read_table
+from riskdeck_spatial.networks.base import Network
+from riskdeck_spatial.networks.links import LinkNetwork
+from riskdeck_spatial.networks.nearest import NearestNetwork
+from riskdeck_spatial.networks.sectors import SectorNetwork, read_flows
+from riskdeck_spatial.periods import coarser
+from riskdeck_spatial.reading import TIME_NAMES, chosen_column
+
+_LONGITUDES, _LATITUDES = ("long", "lon", "lng", "longitude"), ("lat", "latitude")
+_NO_NODES: dict[str, Any] = {"ids": np.array([], dtype=object), "values": np.empty((0, 2))}
+
+
+class FirmRows(NamedTuple):
+    """The table of firms that a network is built for."""
+
+    table: Table
+    rows: Array
+    """Each firm's earliest row."""
+    ids: Array
+    periods: pd.Index | None
+
+
+class NetworkSource(Source):
+    """Base of the members of ``network=``."""
+
+    group: ClassVar[str] = "network"
+
+    @abstractmethod
+    def build(self, firms: FirmRows | None, links: pd.DataFrame | None = None) -> Network:
+        """The network for these firms. ``links`` stands in for the source's file."""
+
+    def firm_columns(self, table: Table) -> tuple[str, ...]:
+        """The columns of the firms' table that the network is built from. A list of links has none."""
+        return ()
+
+    def load(self) -> Network:
+        return self.build(None)
+
+    def _required(self, firms: FirmRows | None) -> FirmRows:
+        if firms is None:
+            raise InputError(f"network={self.name} is built from a table of firms: pass it as their network.")
+        return firms
+
+
+@dataclass(frozen=True, kw_only=True)
+class _FromFile(NetworkSource):
+    path: str | None = None
+    read: ReadOptions = field(default_factory=ReadOptions)
+
+    def _table(self, links: pd.DataFrame | None) -> Table:
+        source = self.path if links is None else links
+        if source is None:
+            raise InputError(f"network={self.name} needs a file: add network.path=...")
+        table = read_table(source, self.read)
+        if not len(table):
+            raise table.error("has no rows")
+        return table
+
+
+@dataclass(frozen=True, kw_only=True)
+class _LinkFile(_FromFile):
+    time: str | None = None
+    """The column that dates each link, so that a backtest sees only the links known at its origin."""
+    per_period: bool = False
+    """Give each period its own links, in place of one network aggregated over the periods."""
+
+    def _periods(self, table: Table) -> pd.Index | None:
+        if self.time is None and not self.per_period and not table.find(*TIME_NAMES):
+            return None
+        return table.periods(table.time_column(self.time, "network.time"))
+
+    def _finished(self, network: LinkNetwork, table: Table, firms: FirmRows | None) -> LinkNetwork:
+        if self.per_period and firms is not None and firms.periods is None:
+            raise InputError(
+                "network.per_period=true needs a panel of firms. Name its periods with data.time=..."
+            )
+        return replace(network, per_period=self.per_period, notes=(*table.notes, *network.notes))
+
+
+def non_negative(table: Table, column: str) -> Array:
+    values = table.numbers(column)
+    table.require(values >= 0, column, "is negative")
+    return values
+
+
+@dataclass(frozen=True, kw_only=True)
+class Edges(_LinkFile):
+    """A list of links: source, target and an optional weight. The source's row of W holds the target."""
+
+    name: ClassVar[str] = "edges"
+
+    source: str | None = None
+    target: str | None = None
+    weight: str | None = None
+    symmetric: bool = False
+    """Let each link run both ways."""
+
+    def build(self, firms: FirmRows | None, links: pd.DataFrame | None = None) -> LinkNetwork:
+        table = self._table(links)
+        source = chosen_column(table, self.source, "network.source", "source", "from")
+        target = chosen_column(table, self.target, "network.target", "target", "to")
+        weight = table.column(self.weight, "network.weight") if self.weight else table.find("weight")
+        used = (source, target, table.find(self.time) if self.time else table.find(*TIME_NAMES))
+        if weight is None and (unused := [name for name in table.columns if name not in used]):
+            table.notes.append(f"Links are not weighted by {', '.join(unused)}; network.weight sets this.")
+        network = LinkNetwork.from_links(
+            table.text(source),
+            table.text(target),
+            None if weight is None else non_negative(table, weight),
+            periods=self._periods(table),
+            symmetric=self.symmetric,
+        )
+        return self._finished(network, table, firms)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Payments(_LinkFile):
+    """Payments between firms. A supplier's row of W holds each customer's share of what it receives.
+
+    Shares are taken within each period, and the aggregated network is their sum over the periods.
+    """
+
+    name: ClassVar[str] = "payments"
+
+    payer: str | None = None
+    payee: str | None = None
+    amount: str | None = None
+    every: Literal["month", "quarter", "year"] | None = None
+    """The period that payments are summed over. By default the panel's own, or else the quarter."""
+    threshold: float = 0.0
+    """The least that one firm must pay another in a period to be linked in it."""
+
+    def validate(self) -> None:
+        self.require(self.threshold >= 0, "threshold", "at least 0")
+
+    def build(self, firms: FirmRows | None, links: pd.DataFrame | None = None) -> LinkNetwork:
+        table = self._table(links)
+        payer = chosen_column(table, self.payer, "network.payer", "payer", "source", "from", "customer")
+        payee = chosen_column(table, self.payee, "network.payee", "payee", "target", "to", "supplier")
+        amount = chosen_column(table, self.amount, "network.amount", "amount", "weight", "value", "total")
+        periods = self._periods(table)
+        if isinstance(periods, pd.PeriodIndex):
+            periods = periods.asfreq(coarser(periods.freqstr, self._frequency(firms)))
+        elif self.every is not None:
+            raise InputError(f"network.every needs the payments' dates in {table.name}: set network.time=...")
+        amounts = non_negative(table, amount)
+        network = LinkNetwork.from_links(table.text(payee), table.text(payer), amounts, periods=periods)
+        return self._finished(network.as_shares(self.threshold), table, firms)
+
+    def _frequency(self, firms: FirmRows | None) -> str:
+        if self.every is not None:
+            return self.every[0].upper()
+        periods = firms and firms.periods
+        return periods.freqstr if isinstance(periods, pd.PeriodIndex) else "Q"
+
+
+@dataclass(frozen=True, kw_only=True)
+class NearestNeighbours(NetworkSource):
+    """Each firm's k nearest firms, by coordinates or any other numeric columns of the firms' table."""
+
+    name: ClassVar[str] = "knn"
+
+    k: int = 10
+    coordinates: tuple[str, ...] = ()
+    """By default the columns of longitude and latitude, or else x and y."""
+    distance: Literal["auto", "euclidean", "great_circle"] = "auto"
+    """``auto`` takes great circles where the columns are named as longitude and latitude."""
+
+    def validate(self) -> None:
+        self.require(self.k >= 1, "k", "at least 1")
+        pair = self.distance != "great_circle" or len(self.coordinates) in (0, 2)
+        self.require(pair, "coordinates", "longitude and latitude for great circles")
+
+    def firm_columns(self, table: Table) -> tuple[str, ...]:
+        if self.coordinates:
+            return tuple(table.column(name, "network.coordinates") for name in self.coordinates)
+        for east, north in ((_LONGITUDES, _LATITUDES), (("x",), ("y",))):
+            if (first := table.find(*east)) and (second := table.find(*north)):
+                return first, second
+        raise table.error("no coordinates were found. Name them with network.coordinates=[...]")
+
+    def build(self, firms: FirmRows | None, links: pd.DataFrame | None = None) -> NearestNetwork:
+        table, rows, ids, _ = self._required(firms)
+        if self.k >= len(ids):
+            raise InputError(f"network.k={self.k} must be less than the {len(ids)} firms of {table.name}.")
+        columns = self.firm_columns(table)
+        names = [name.casefold() for name in columns]
+        if len(names) == 2 and names[0] in _LATITUDES and names[1] in _LONGITUDES:
+            columns, names = columns[::-1], names[::-1]
+        geographic = len(names) == 2 and names[0] in _LONGITUDES and names[1] in _LATITUDES
+        spherical = geographic if self.distance == "auto" else self.distance == "great_circle"
+        empty = NearestNetwork(columns=columns, k=self.k, spherical=spherical, **_NO_NODES)
+        return empty.read_nodes(table, rows, ids)
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputOutput(_FromFile):
+    """A square table of flows between sectors, shared out among the firms by their size."""
+
+    name: ClassVar[str] = "input_output"
+
+    sector: str | None = None
+    """The column of the firms' table with their sector codes."""
+    size: str | None = None
+    """The column of the firms' table with their turnover or receivables."""
+
+    def firm_columns(self, table: Table) -> tuple[str, ...]:
+        return (
+            chosen_column(table, self.sector, "network.sector", "sector", "wiot_code", "industry"),
+            chosen_column(table, self.size, "network.size", "size", "turnover"),
+        )
+
+    def build(self, firms: FirmRows | None, links: pd.DataFrame | None = None) -> SectorNetwork:
+        table, rows, ids, _ = self._required(firms)
+        flow_table = self._table(links)
+        sectors, flows = read_flows(flow_table)
+        empty = SectorNetwork(columns=self.firm_columns(table), sectors=sectors, flows=flows, **_NO_NODES)
+        return replace(empty.read_nodes(table, rows, ids), notes=tuple(flow_table.notes))
+
+
+def as_network(given: Any, firms: FirmRows | None, links: pd.DataFrame | None = None) -> Network:
+    """From a network source, a frame of edges, a networkx graph or a ``Network``."""
+    if isinstance(given, NetworkSource):
+        return given.build(firms, links)
+    if isinstance(given, pd.DataFrame):
+        return Edges().build(firms, given)
+    if isinstance(given, Network):
+        return given
+    if hasattr(given, "is_directed"):
+        return LinkNetwork.from_networkx(given)
+    raise InputError(
+        "A network must be a frame of edges, a networkx graph, a Network or a network source, not a "
+        f"{type(given).__name__}. For a sparse matrix, use LinkNetwork.from_adjacency(matrix, ids)."
+    )
