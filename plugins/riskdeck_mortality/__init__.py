@@ -4,6 +4,7 @@ import riskdeck
 from riskdeck_mortality.cohorts.affine import Feller, OrnsteinUhlenbeck
 from riskdeck_mortality.cohorts.wills_sherris import WillsSherris
 from riskdeck_mortality.data import MortalityData
+from riskdeck_mortality.ensemble.model import MortalityEnsemble
 from riskdeck_mortality.factors.lee_carter import LeeCarter
 from riskdeck_mortality.factors.poisson import APC, CBD, M7, Plat, PoissonLeeCarter, RenshawHaberman
 from riskdeck_mortality.model import MortalityFit, MortalityModel, MortalityQuery
@@ -21,6 +22,7 @@ __all__ = [
     "Feller",
     "LeeCarter",
     "MortalityData",
+    "MortalityEnsemble",
     "MortalityFit",
     "MortalityModel",
     "MortalityQuery",
@@ -58,4 +60,5 @@ def riskdeck_models() -> list[type[riskdeck.Model]]:
         M7,
         RenshawHaberman,
         Plat,
+        MortalityEnsemble,
     ]

@@ -9,7 +9,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, Backtest, Evaluation, InputError, Normal, Predictive, Split, Task, time_splits
+from riskdeck import (
+    Array,
+    Backtest,
+    Evaluation,
+    Fit,
+    InputError,
+    Normal,
+    Predictive,
+    Split,
+    Task,
+    time_splits,
+)
 from riskdeck_mortality import plots
 from riskdeck_mortality.data import MortalityData
 from riskdeck_mortality.model import DEFAULT_HORIZON, FEWEST_YEARS, MortalityFit, MortalityQuery
@@ -43,12 +54,14 @@ class MortalityTask(Task):
             yield Split(known, MortalityQuery(truth["age"].to_numpy(), truth["period"].to_numpy()), truth)
 
     def in_sample(
-        self, fit: MortalityFit, data: MortalityData, rng: np.random.Generator
+        self, fit: Fit, data: MortalityData, rng: np.random.Generator
     ) -> tuple[pd.DataFrame, Predictive] | None:
+        if not isinstance(fit, MortalityFit) or (fitted := fit.fitted_rates()) is None:
+            return None
+        kept = (data.exposure > 0) & np.isfinite(fitted[0])
         # Models that follow cohorts have no fitted rate at the first age or in the first year.
-        kept = data.exposure > 0
         kept[0] = kept[:, 0] = False
-        if (fitted := fit.fitted_rates()) is None or not kept.any():
+        if not kept.any():
             return None
         return _cells(data, kept), Normal(*(np.maximum(values.T[kept.T], 1e-12) for values in fitted))
 
