@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from riskdeck import Array, InputError
+from riskdeck_volatility.pricing.jit import compiled
 from riskdeck_volatility.pricing.parameters import Packed
-from riskdeck_volatility.pricing.transform import compiled, log_moment, real_log_moment
+from riskdeck_volatility.pricing.transform import log_moment, real_log_moment
 
 _LOG_TOLERANCE = math.log(1e-12)
 _DAMPINGS = (1.5, 0.75, 0.375)
@@ -34,9 +35,7 @@ def time_values(maturity: Array, variance: Array, log_strike: Array, model: Pack
 
 def _calls(maturity: float, variance: float, log_strike: Array, model: Packed) -> Array:
     """Undiscounted, for a forward of 1."""
-    # A bounded moment of order 1 + 2α makes the damped call fall off like e^(−α|k|) on both sides.
-    tame = (alpha for alpha in _DAMPINGS if real_log_moment(1 + 2 * alpha, maturity, variance, model) < 5)
-    damping = next(tame, _FALLBACK_DAMPING)
+    damping = _damping(maturity, variance, model)
     # Simpson's rule mixes in the damped call at k ± π / step.
     step = math.pi / ((5 - _LOG_TOLERANCE) / abs(damping) + 2 * np.abs(log_strike).max())
     weights = step / 3 * np.tile([2.0, 4.0], _BLOCK // 2)
@@ -63,3 +62,12 @@ def _log_moments(powers: Array, maturity: float, variance: float, model: Packed)
     for index in range(len(powers)):
         values[index] = log_moment(powers[index], maturity, variance, model, no_slopes)
     return values
+
+
+@compiled
+def _damping(maturity: float, variance: float, model: Packed) -> float:
+    # A bounded moment of order 1 + 2α makes the damped call fall off like e^(−α|k|) on both sides.
+    for damping in _DAMPINGS:
+        if real_log_moment(1 + 2 * damping, maturity, variance, model) < 5:
+            return damping
+    return _FALLBACK_DAMPING

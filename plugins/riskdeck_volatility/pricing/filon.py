@@ -13,10 +13,11 @@ import math
 
 import numpy as np
 
-from riskdeck import Array
+from riskdeck import Array, InputError
+from riskdeck_volatility.pricing.jit import compiled, inner
 from riskdeck_volatility.pricing.legendre import NODES, ORDER, WORK_ROWS, add_panel, coefficient
 from riskdeck_volatility.pricing.parameters import Packed
-from riskdeck_volatility.pricing.transform import compiled, exp, log_moment, real_log_moment
+from riskdeck_volatility.pricing.transform import exp, log_moment, real_log_moment
 
 # Both are relative to the integral of the integrand's modulus. The first bounds a panel's last two Legendre
 # terms, which overstate its error about a hundredfold.
@@ -24,11 +25,13 @@ _PANEL_TOLERANCE = 1e-11
 _TAIL_TOLERANCE = 1e-14
 # A value below this share of that integral has lost too many digits, and gets a contour nearer its saddle.
 _RESOLVED = 1e-6
-_MAX_PANELS = 200_000
+_ROUNDING = 1e-13
+_UNDERFLOW = -680.0
+_MAX_PANELS = 100_000
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-@compiled
+@inner
 def _jump_ripple(power: float, u: float, maturity: float, model: Packed) -> tuple[float, float]:
     """The amplitude and frequency with which jumps make log M wave, from ``u`` on."""
     _, _, _, _, jump_rate, jump_mean, jump_sd = model
@@ -38,26 +41,31 @@ def _jump_ripple(power: float, u: float, maturity: float, model: Packed) -> tupl
     return jump_rate * maturity * size, jump_mean + jump_sd * jump_sd * power
 
 
-@compiled
+@inner
 def _integrate(
-    power: float, maturity: float, variance: float, model: Packed, log_strikes: Array, totals: Array
-) -> tuple[float, float]:
+    power: float,
+    level: float,
+    maturity: float,
+    variance: float,
+    model: Packed,
+    log_strikes: Array,
+    totals: Array,
+) -> float:
     """Fill ``totals`` with I(power) and its gradient, both over M(power) e^((1 − power) k).
 
-    Returns log M(power), and the same integral of the modulus: NaN if the panels ran out.
+    ``level`` is log M(power). Returns the same integral of the modulus, or NaN if the panels ran out.
     """
     channels = len(totals)
     values = np.empty((ORDER, channels), np.complex128)
     exponents = np.empty(ORDER, np.complex128)
     work = np.empty((WORK_ROWS, len(log_strikes)))
     no_slopes = np.empty(0, np.complex128)
-    level = log_moment(complex(power, 0), maturity, variance, model, no_slopes).real
     reach = min(abs(power), abs(power - 1))
     while level - log_moment(complex(power, reach), maturity, variance, model, no_slopes).real > 8:
         reach *= 0.5
     mass = 0.3 * reach / abs(power * (power - 1))
     start, half = 0.0, 0.4 * reach
-    for _ in range(_MAX_PANELS):
+    for _ in range(_MAX_PANELS if power == 0.5 else _MAX_PANELS // 100):
         ripple, frequency = _jump_ripple(power, start, maturity, model)
         if ripple > 1:
             # Many jumps of one size make narrow revivals, which a wide panel could step over.
@@ -89,13 +97,13 @@ def _integrate(
         ripple, frequency = _jump_ripple(power, end, maturity, model)
         revival = ripple * (1 - math.cos(frequency * (centre + half * NODES[-1])))
         if math.exp(exponents[-1].real + revival) < _TAIL_TOLERANCE * mass * end:
-            return level, mass
+            return mass
         half *= min(3.0, 0.85 * (end + reach) / (start + reach) * max(headroom, 1.0) ** (1 / 16))
         start = end
-    return level, math.nan
+    return math.nan
 
 
-@compiled
+@inner
 def _log_peak(power: float, log_strike: float, maturity: float, variance: float, model: Packed) -> float:
     """The log of the integrand at u = 0. Infinite close to an exploding moment too."""
     if real_log_moment(power + 0.005 * (power - (power > 0)), maturity, variance, model) == math.inf:
@@ -104,74 +112,100 @@ def _log_peak(power: float, log_strike: float, maturity: float, variance: float,
     return moment + (1 - power) * log_strike - math.log(power * (power - 1))
 
 
-@compiled
+@inner
 def _saddle(log_strike: float, maturity: float, variance: float, model: Packed) -> float:
     """The out-of-the-money contour with the least cancellation, or NaN if no moment exists on that side."""
     pole, side = (1.0, 1.0) if log_strike >= 0 else (0.0, -1.0)
-    # A golden-section search in the log distance from the pole; `outer` and `inner` bracket `best`.
-    inner, outer = -7.0, 23.0
-    best, lowest = inner, math.inf
-    trial = outer - _GOLDEN * (outer - inner)
+    # A golden-section search in the log distance from the pole; `low` and `high` bracket `best`.
+    low, high = -7.0, 23.0
+    best, lowest = low, math.inf
+    trial = high - _GOLDEN * (high - low)
     for _ in range(22):
         height = _log_peak(pole + side * math.exp(trial), log_strike, maturity, variance, model)
         if height < lowest:
             if lowest < math.inf:
-                inner, outer = (best, outer) if trial > best else (inner, best)
+                low, high = (best, high) if trial > best else (low, best)
             best, lowest = trial, height
         else:
-            inner, outer = (inner, trial) if trial > best else (trial, outer)
-        far = outer if outer - best > best - inner else inner
+            low, high = (low, trial) if trial > best else (trial, high)
+        far = high if high - best > best - low else low
         trial = best + (1 - _GOLDEN) * (far - best)
     return pole + side * math.exp(best) if lowest < math.inf else math.nan
 
 
-@compiled
-def _price_slice(maturity: float, variance: float, model: Packed, log_strikes: Array, out: Array) -> None:
-    """All strikes on the contour p = ½, then the far ones again, outward from the money."""
-    channels = len(out)
-    # The size of what was summed for each strike, which its error is proportional to.
-    scale = np.full(len(log_strikes), math.inf)
-    pending = np.arange(len(log_strikes))
-    count, power, target = len(pending), 0.5, -1
-    while count:
-        if not math.isnan(power):
-            chosen = np.empty(count)
-            for j in range(count):
-                chosen[j] = log_strikes[pending[j]]
-            totals = np.zeros((channels, count))
-            level, mass = _integrate(power, maturity, variance, model, chosen, totals)
-            for j in range(count):
-                row, k = pending[j], chosen[j]
-                factor = math.exp(level + (1 - power) * k - min(k, 0.0))
-                if factor * mass < scale[row] and (target < 0 or (k >= 0) == (power > 1)):
-                    scale[row] = factor * mass
-                    for channel in range(channels):
-                        out[channel, row] = factor * totals[channel, j]
-                    out[0, row] += target < 0
-        kept, nearest = 0, -1
-        for j in range(count):
-            row = pending[j]
-            if row != target and out[0, row] < _RESOLVED * scale[row] and scale[row] > 1e-290:
-                pending[kept] = row
-                kept += 1
-                if nearest < 0 or abs(log_strikes[row]) < abs(log_strikes[nearest]):
-                    nearest = row
-        count, target = kept, nearest
-        if count:
-            power = _saddle(log_strikes[target], maturity, variance, model)
+@inner
+def _price_on_contour(
+    power: float, maturity: float, variance: float, model: Packed, log_strikes: Array, rows: Array, out: Array
+) -> None:
+    """Improve ``out[:, rows]``. Its last row is the size of what was summed, which errors scale with."""
+    level = real_log_moment(power, maturity, variance, model)
+    chosen, log_factors, highest = np.empty(len(rows)), np.empty(len(rows)), -math.inf
+    for j in range(len(rows)):
+        chosen[j] = k = log_strikes[rows[j]]
+        log_factors[j] = level + (1 - power) * k - min(k, 0.0)
+        highest = max(highest, log_factors[j])
+    totals = np.zeros((len(out) - 1, len(rows)))
+    mass = (
+        _integrate(power, level, maturity, variance, model, chosen, totals) if highest > _UNDERFLOW else 0.0
+    )
+    for j in range(len(rows)):
+        factor = math.exp(log_factors[j]) if log_factors[j] > _UNDERFLOW else 0.0
+        if factor * mass < out[-1, rows[j]]:
+            out[-1, rows[j]] = factor * mass
+            for channel in range(len(totals)):
+                out[channel, rows[j]] = factor * totals[channel, j]
+            if power == 0.5:
+                out[0, rows[j]] += 1
+            if out[0, rows[j]] < _ROUNDING * factor * mass:
+                out[0, rows[j]] = 0
 
 
 @compiled
+def _price_slices(
+    maturity: Array,
+    variance: Array,
+    log_strike: Array,
+    model: Packed,
+    edges: Array,
+    pending: Array,
+    out: Array,
+) -> None:
+    """Each slice's strikes on the contour p = ½, then its far ones again, outward from the money."""
+    for index in range(len(edges) - 1):
+        first, stop = edges[index], edges[index + 1]
+        years, spot_variance = maturity[first], variance[first]
+        _price_on_contour(0.5, years, spot_variance, model, log_strike, pending[first:stop], out)
+        for side in (-1.0, 1.0):
+            reached = -1.0
+            while out[-1, first] < math.inf:
+                count, nearest = 0, math.inf
+                for row in range(first, stop):
+                    distance = side * log_strike[row]
+                    unresolved = out[0, row] < _RESOLVED * out[-1, row]
+                    if unresolved and distance > reached and (side > 0) == (log_strike[row] >= 0):
+                        pending[first + count] = row
+                        count, nearest = count + 1, min(nearest, distance)
+                power = _saddle(side * nearest, years, spot_variance, model) if count else math.nan
+                if math.isnan(power):
+                    break
+                _price_on_contour(
+                    power, years, spot_variance, model, log_strike, pending[first : first + count], out
+                )
+                reached = nearest
+
+
 def time_values(maturity: Array, variance: Array, log_strike: Array, model: Packed, channels: int) -> Array:
     """Rows: the time value, then its derivatives. Equal neighbours in maturity and variance share work."""
-    out = np.zeros((channels, len(maturity)))
-    first = 0
-    for stop in range(1, len(maturity) + 1):
-        if stop == len(maturity) or maturity[stop] != maturity[first] or variance[stop] != variance[first]:
-            if maturity[first] > 0:
-                out[0, first:stop] = math.nan
-                _price_slice(
-                    maturity[first], variance[first], model, log_strike[first:stop], out[:, first:stop]
-                )
-            first = stop
-    return out
+    count = len(maturity)
+    out = np.zeros((channels + 1, count))
+    out[-1] = np.inf
+    changes = np.ones(count + 1, dtype=bool)
+    changes[1:-1] = (maturity[1:] != maturity[:-1]) | (variance[1:] != variance[:-1])
+    _price_slices(maturity, variance, log_strike, model, np.flatnonzero(changes), np.arange(count), out)
+    if np.isinf(out[-1]).any():
+        row = np.argmax(out[-1])
+        raise InputError(
+            f"The price at the maturity {maturity[row]:g} and the variance {variance[row]:g} could not be "
+            "integrated. That happens with jumps of one fixed size and almost no diffusion: raise jump_sd."
+        )
+    return out[:-1]

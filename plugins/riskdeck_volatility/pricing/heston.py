@@ -83,15 +83,15 @@ def _by_quadrature(
     def exact(years: ArrayLike, variances: Array, log_strikes: Array) -> Array:
         return time_values(np.full(len(variances), years), variances, log_strikes, model, channels)
 
-    values = np.empty((channels, len(maturity)))
+    values = np.zeros((channels, len(maturity)))
     order = np.argsort(variance)
     order = order[np.argsort(maturity[order], kind="stable")]
-    direct = np.ones(len(order), dtype=bool)
+    direct = maturity > 0
     if np.count_nonzero(np.diff(variance[order])) >= WORTHWHILE:
         for rows in np.split(order, np.flatnonzero(np.diff(maturity[order])) + 1):
-            if len(rows) >= WORTHWHILE:
+            if len(rows) >= WORTHWHILE and direct[rows[0]]:
+                at_maturity = partial(exact, maturity[rows[0]])
                 rows = rows[variance[rows] > 0]
-                at_maturity = partial(exact, maturity[rows[:1]])
                 values[:, rows] = interpolate(at_maturity, variance[rows], log_strike[rows])
                 direct[rows] = False
     rows = order[direct[order]]

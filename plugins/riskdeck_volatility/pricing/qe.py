@@ -3,8 +3,8 @@
 import math
 
 from riskdeck import Array
+from riskdeck_volatility.pricing.jit import compiled
 from riskdeck_volatility.pricing.parameters import Packed
-from riskdeck_volatility.pricing.transform import compiled
 
 _SWITCH = 1.5
 

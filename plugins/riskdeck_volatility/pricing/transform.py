@@ -9,26 +9,22 @@ This is the form in e^(−dT), whose logarithm stays on its principal branch, ar
 divided by σ.
 """
 
-import cmath
 import math
 
-import numba
 import numpy as np
 
 from riskdeck import Array
+from riskdeck_volatility.pricing.jit import inner
 from riskdeck_volatility.pricing.parameters import Packed
 
-# Reordering sums lets loops use vector instructions; infinities and NaN keep their meaning.
-compiled = numba.njit(cache=True, error_model="numpy", fastmath={"contract", "arcp", "nsz"})
 
-
-@compiled
+@inner
 def _inverse(z: complex) -> complex:
     scale = 1 / (z.real * z.real + z.imag * z.imag)
     return complex(z.real * scale, -z.imag * scale)
 
 
-@compiled
+@inner
 def _root(z: complex) -> complex:
     larger = math.sqrt(0.5 * (math.sqrt(z.real * z.real + z.imag * z.imag) + abs(z.real)))
     if larger == 0:
@@ -37,40 +33,41 @@ def _root(z: complex) -> complex:
     return complex(larger, smaller) if z.real >= 0 else complex(abs(smaller), math.copysign(larger, z.imag))
 
 
-@compiled
+@inner
 def exp(z: complex) -> complex:
     size = math.exp(z.real)
     return complex(size * math.cos(z.imag), size * math.sin(z.imag))
 
 
-@compiled
-def _mean_decay(x: complex) -> tuple[complex, complex]:
-    """(1 − e^(−x)) / x and its derivative."""
+@inner
+def _mean_decay(x: complex) -> tuple[complex, complex, complex]:
+    """(1 − e^(−x)) / x, one minus that, and its derivative."""
     if abs(x.real) + abs(x.imag) > 0.1:
         decay, inverse = exp(-x) if x.real < 40 else 0j, _inverse(x)
         value = (1 - decay) * inverse
-        return value, (decay - value) * inverse
+        return value, 1 - value, (decay - value) * inverse
     rest = 1 + 0j
     for order in range(11, 2, -1):
         rest = 1 - x * rest * (1 / order)
-    value = 1 - 0.5 * x * rest
-    return value, 0.5 * rest - value
+    gap = 0.5 * x * rest
+    return 1 - gap, gap, 0.5 * rest + gap - 1
 
 
-@compiled
-def _log_ratio(y: complex) -> tuple[complex, complex]:
-    """log(1 + y) / y and its derivative."""
+@inner
+def _log_gap(y: complex) -> tuple[complex, complex]:
+    """1 − log(1 + y) / y and its derivative."""
+    z = 1 + y
     if abs(y.real) + abs(y.imag) > 0.03:
-        z, inverse = 1 + y, _inverse(y)
-        value = complex(0.5 * math.log(z.real * z.real + z.imag * z.imag), cmath.phase(z)) * inverse
-        return value, (_inverse(z) - value) * inverse
-    rest = 0j
-    for order in range(11, 1, -1):
-        rest = 1 / order - y * rest
-    return 1 - y * rest, rest - _inverse(1 + y)
+        logarithm = complex(0.5 * math.log(z.real * z.real + z.imag * z.imag), math.atan2(z.imag, z.real))
+        rest = (1 - logarithm * _inverse(y)) * _inverse(y)
+    else:
+        rest = 0j
+        for order in range(11, 1, -1):
+            rest = 1 / order - y * rest
+    return y * rest, _inverse(z) - rest
 
 
-@compiled
+@inner
 def log_moment(s: complex, maturity: float, variance: float, model: Packed, slopes: Array) -> complex:
     """Also fills ``slopes``, as far as it reaches, with the derivatives in the variance and in ``model``."""
     kappa, theta, sigma, rho, jump_rate, jump_mean, jump_sd = model
@@ -80,13 +77,13 @@ def log_moment(s: complex, maturity: float, variance: float, model: Packed, slop
     # Expanded, because the terms in s² cancel as ρ nears ±1.
     d = _root(kappa * kappa + s * (q - 2 * kappa * rho * sigma - q * (1 - rho) * (1 + rho) * s))
     r = a * _inverse(beta + d) if (beta * d.conjugate()).real >= 0 else (beta - d) * (1 / q)
-    decay, decay_slope = _mean_decay(d * maturity)
+    decay, decay_gap, decay_slope = _mean_decay(d * maturity)
     e = decay * maturity
     g = r * e
     y = 0.5 * q * g
-    ratio, ratio_slope = _log_ratio(y)
+    log_gap, log_gap_slope = _log_gap(y)
     shrink = _inverse(1 + y)
-    h = r * maturity - g * ratio
+    h = r * maturity * decay_gap + g * log_gap
     b = 0.5 * a * e * shrink
     result = kappa * theta * h + variance * b
     if len(slopes):
@@ -96,7 +93,7 @@ def log_moment(s: complex, maturity: float, variance: float, model: Packed, slop
         r_beta, r_q = -r * over_d, 0.5 * r * r * over_d
         g_beta, g_q = r_beta * e + r * e_beta, r_q * e + r * e_q
         h_beta = r_beta * maturity - g_beta * shrink
-        h_q = r_q * maturity - g_q * shrink - 0.5 * g * g * ratio_slope
+        h_q = r_q * maturity - g_q * shrink + 0.5 * g * g * log_gap_slope
         by_beta = kappa * theta * h_beta + 0.5 * variance * shrink * (a * e_beta - b * q * g_beta)
         by_q = kappa * theta * h_q + 0.5 * variance * shrink * (a * e_q - b * (g + q * g_q))
         slopes[0] = b
@@ -116,9 +113,9 @@ def log_moment(s: complex, maturity: float, variance: float, model: Packed, slop
     return result
 
 
-@compiled
+@inner
 def real_log_moment(power: float, maturity: float, variance: float, model: Packed) -> float:
-    """For a power outside [0, 1]. Infinite where that moment has exploded by ``maturity``."""
+    """Infinite where that moment has exploded by ``maturity``."""
     kappa, _, sigma, rho, _, _, _ = model
     beta = kappa - rho * sigma * power
     square = beta * beta - sigma * sigma * power * (power - 1)
@@ -126,7 +123,11 @@ def real_log_moment(power: float, maturity: float, variance: float, model: Packe
     if square < 0:
         exploded = root * maturity >= 2 * math.atan2(root, -beta)
     else:
-        exploded = beta < 0 and -beta * (math.tanh(0.5 * root * maturity) + 1e-300) >= root
+        exploded = (
+            abs(power - 0.5) > 0.5
+            and beta < 0
+            and -beta * (math.tanh(0.5 * root * maturity) + 1e-300) >= root
+        )
     if exploded:
         return math.inf
     value = log_moment(complex(power, 0), maturity, variance, model, np.empty(0, np.complex128)).real
