@@ -2,30 +2,50 @@
 
 from __future__ import annotations
 
-import io
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from riskdeck.errors import InputError
+from riskdeck.reading.contents import Contents
+from riskdeck.reading.decoding import to_utf8
+from riskdeck.reading.delimited import split_text
+from riskdeck.reading.frames import frame_columns, read_parquet
+from riskdeck.reading.layout import lay_out
 from riskdeck.reading.options import ReadOptions
+from riskdeck.reading.origin import Origin
 from riskdeck.reading.table import Table
+from riskdeck.reading.unpacking import unpack
+from riskdeck.reading.workbook import read_sheet
 
 
-def read_table(source: str | Path | pd.DataFrame | Table, options: ReadOptions | None = None) -> Table:
-    """Read a file, or wrap a data frame so that it gets the same checks and messages."""
+def read_table(
+    source: str | Path | pd.DataFrame | Table,
+    options: ReadOptions | None = None,
+    *,
+    prefix: str = ReadOptions.group,
+) -> Table:
+    """Read a file, or wrap a data frame so that it gets the same checks and messages.
+
+    ``prefix`` is where ``options`` sit on the command line, for the messages that name one of them.
+    """
     if isinstance(source, Table):
         return source
-    if isinstance(source, pd.DataFrame):
-        frame = source.reset_index(drop=source.index.names == [None] and source.index.dtype.kind in "iu")
-        return Table(frame.rename(columns=str), "the data frame", first_line=0)
     options = options or ReadOptions()
-    try:
-        lines = Path(source).read_text(encoding=options.encoding or "utf-8-sig").splitlines()
-    except OSError as error:
-        raise InputError(f"Cannot read {source}: {error.strerror}.") from error
-    titles = 2 if len(lines) > 2 and not lines[1].strip() else 0
-    separator = options.separator or next((mark for mark in "\t;," if mark in lines[titles]), r"\s+")
-    text = io.StringIO("\n".join(lines[titles:]))
-    frame = pd.read_csv(text, sep=separator, dtype=str, na_values=[".", ""], keep_default_na=False)
-    return Table(frame, str(source), first_line=titles + 2)
+    if isinstance(source, pd.DataFrame):
+        origin = Origin("the data frame", options, prefix)
+        return Table(Contents(frame_columns(source, origin), np.arange(len(source)), origin))
+    return Table(read_file(Origin(str(source), options, prefix)))
+
+
+def read_file(origin: Origin) -> Contents:
+    kind, data = unpack(Path(origin.name).expanduser(), origin)
+    origin.facts = {"format": kind} | origin.facts
+    if kind == "Parquet":
+        frame = read_parquet(data, origin)
+        if frame.empty:
+            raise origin.error("there are no rows of data")
+        return Contents(frame_columns(frame, origin), np.arange(1, len(frame) + 1), origin)
+    grid = read_sheet(data, origin) if kind == "xlsx" else split_text(to_utf8(data, origin), origin)
+    del data  # as large as the columns that are about to be made
+    return Contents(*lay_out(grid, origin), origin)

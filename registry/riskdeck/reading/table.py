@@ -2,126 +2,276 @@
 
 from __future__ import annotations
 
-from pathlib import Path
+import re
 
 import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from riskdeck.arrays import Array
 from riskdeck.errors import InputError, unknown_name
+from riskdeck.reading.column import Column
+from riskdeck.reading.contents import Contents
+from riskdeck.reading.dates import Times
+from riskdeck.reading.decoding import encoding_doubt
+from riskdeck.reading.frequency import to_periods
+from riskdeck.reading.grid import distinct_cells, to_mask
+from riskdeck.reading.names import loose
+from riskdeck.reading.numbers import is_number
+from riskdeck.reading.origin import excerpt
+
+TIME_NAMES = re.compile(
+    "date|time|period|quarter|month|week|year|timeperiod|yearmonth|yyyymm|yyyymmdd|datum|dato|fecha|periode|période"
+    "|periodo|tid|quartal|kvartal|trimestre|monat|måned|mois|mese|jahr|år|année|annee|anno|año|jaar"
+)
+UNIT_NAMES = {
+    "D": "date",
+    "W": "week",
+    "M": "month",
+    "Q": "quarter",
+    "H": "half-year",
+    "Y": "year",
+    "N": "number",
+}
 
 
 class Table:
-    """Rows stay in the file's order. Column names are matched whatever their case and stray spaces."""
+    """Rows stay in the file's order. Column names are matched whatever their case and stray spaces.
 
-    def __init__(self, frame: pd.DataFrame, name: str, first_line: int) -> None:
-        self._frame = frame
-        self._first_line = first_line
-        self.name = name
-        self.notes: list[str] = []
+    ``read_table`` makes one.
+    """
+
+    def __init__(self, contents: Contents, rows: Array | None = None) -> None:
+        self._contents = contents
+        self._origin = contents.origin
+        self._rows = np.arange(len(contents.lines)) if rows is None else rows
+        self.name = contents.origin.name
+        self.notes: list[str] = contents.origin.notes
         """What reading skipped or assumed. A source passes them on to ``Data.notes``."""
 
     def __len__(self) -> int:
-        return len(self._frame)
+        return len(self._rows)
 
     @property
     def label(self) -> str:
         """The file's name without its folder."""
-        return Path(self.name).name
+        return self._origin.label
 
     @property
     def columns(self) -> list[str]:
-        return list(self._frame.columns)
+        """The names, all different. A column without a heading is ``column<position>``."""
+        return list(self._contents.names.columns)
 
     def find(self, *names: str) -> str | None:
         """The first of ``names`` that the table has, as the table spells it."""
-        spelled = {column.strip().casefold(): column for column in self.columns}
-        return next((spelled[name.casefold()] for name in names if name.casefold() in spelled), None)
+        return self._contents.names.find(names)
 
     def column(self, name: str, setting: str | None = None) -> str:
         """As ``find``, for a column that must exist. ``setting`` is the key that names it."""
-        if (found := self.find(name)) is None:
-            hint = f" Choose one with {setting}=..." if setting else ""
-            raise InputError(f"{self.name}: {unknown_name('column', name, self.columns)}{hint}")
-        return found
+        if (found := self.find(name)) is not None:
+            return found
+        hint = f" Choose one with {setting}=..." if setting else ""
+        if set(self._origin.doubtful_letters) & set("".join(self.columns)):
+            hint += f" If the names look garbled, set {self._origin.setting('encoding')}"
+        elif self._origin.facts.get("header", "row 1") != "row 1":
+            hint += f" The header is {self._origin.facts['header']}; {self._origin.setting('header_row', 'N')} moves it."
+        raise InputError(f"{self.name}: {unknown_name('column', name, self.columns)}{hint}")
 
     def time_column(self, name: str | None = None, setting: str = "data.time") -> str:
-        """The named column, or else the only one that holds dates or periods."""
+        """The named column, or else the only one that holds dates or periods.
+
+        Plain numbers count as periods under a heading such as ``year`` or ``period``.
+        """
         if name is not None:
             return self.column(name, setting)
-        if found := self.find("date", "time", "period", "quarter", "month", "year", "index"):
-            return found
-        raise InputError(f"{self.name}: no column of dates or periods was found. Name it with {setting}=...")
+        columns = self._contents.names.columns.values()
+        dated = [column.name for column in columns if column.kind == "period" or column.periods is not None]
+        headed = [column.name for column in columns if TIME_NAMES.fullmatch(loose(column.name))]
+        found = dated if len(dated) == 1 and dated[0] in headed else list(dict.fromkeys(dated + headed))
+        if len(found) == 1:
+            return found[0]
+        problem = "no column of dates or periods was found"
+        if found:
+            problem = f"several columns hold dates or periods: {', '.join(map(repr, found))}"
+        raise InputError(f"{self.name}: {problem}. Name the one to use with {setting}=...")
 
     def numeric_columns(self) -> list[str]:
-        """The columns in which every cell that is not missing is a number."""
-        return [
-            name
-            for name, cells in self._frame.items()
-            if (pd.to_numeric(cells, errors="coerce").notna() == cells.notna()).all()
-        ]
+        """The columns with a heading in which every cell that is not missing is a number.
+
+        A column of numbers that is left out, for a stray word or for want of a heading, gets a note.
+        """
+        found = []
+        for name, column in self._contents.names.columns.items():
+            if column.kind == "period" or (column.kind == "text" and len(self) == len(self._contents.lines)):
+                continue
+            mark = self._contents.decimal_mark(column) or "point"
+            invalid = np.isnan(self._contents.numbers(column, mark).values[self._rows]) & ~self.missing(name)
+            if name in self._contents.names.unnamed:
+                self._origin.note(f"{name} has no heading, so it is used only if it is asked for")
+            elif not invalid.any():
+                found.append(name)
+            elif column.kind == "number":
+                row = int(np.argmax(invalid))
+                cell = f"row {self._line(row)} holds {excerpt(self._cell(name, row))}"
+                self._origin.note(f"column {name!r} does not count as numeric, because {cell}")
+        return found
 
     def missing(self, column: str) -> Array:
         """Which cells are empty or hold a mark for a missing value."""
-        return self._frame[self.column(column)].isna().to_numpy()
+        return self._column(column).missing[self._rows]
 
     def numbers(self, column: str, allow_missing: bool = False) -> Array:
         """Finite floats, and NaN for missing cells where allowed. ``3.5%`` is 0.035."""
-        values = pd.to_numeric(self._frame[self.column(column)], errors="coerce").to_numpy(dtype=float)
-        self.require(np.isfinite(values) | self.missing(column), column, "is not a number")
+        cells = self._column(column)
+        mark = self._contents.decimal_mark(cells)
+        numbers = self._contents.numbers(cells, mark or "point")
+        values = numbers.values[self._rows]
+        if (invalid := np.isnan(values) & ~self.missing(column)).any():
+            row = int(np.argmax(invalid))
+            problem = "is not a number"
+            if re.search("[.,]", cell := self._cell(column, row)) and is_number(cell):
+                problem += f" if the decimal mark is a {mark or 'point'}. Mend it, or set {self._origin.setting('decimal')}"
+            raise self.error(problem, column, row)
         if not allow_missing:
-            self.require(~np.isnan(values), column, "is missing. Fill it in or remove the row")
+            self._require_filled(column)
+        if mark is None:
+            self._require_one_reading(
+                column, values, self._contents.numbers(cells, "comma").values[self._rows]
+            )
+        elif not (cells.only_numbers or self._origin.options.decimal):
+            self._note_assumed_mark(cells, mark)
+        if numbers.units is not None and (counted := abs(values) > 0).any():
+            self._require_one_unit(column, numbers.units[self._rows], counted)
         return values
 
     def is_percent(self, column: str) -> bool:
         """Whether the file marks the column's numbers with %, in which case ``numbers`` gives fractions."""
-        return False
+        cells = self._column(column)
+        units = self._contents.numbers(cells, self._contents.decimal_mark(cells) or "point").units
+        return units is not None and bool(np.any(units[self._rows] == 1))
 
     def text(self, column: str, allow_missing: bool = False) -> Array:
         """Cells as written (``00123`` stays so), trimmed, as an array of objects; missing cells are empty."""
         if not allow_missing:
-            self.require(~self.missing(column), column, "is missing. Fill it in or remove the row")
-        return self._frame[self.column(column)].astype(str).fillna("").str.strip().to_numpy(dtype=object)
+            self._require_filled(column)
+        cells = self._column(column).cells.take(self._rows)
+        if letters := self._origin.doubtful_letters:
+            if (doubtful := to_mask(pc.match_substring_regex(cells, f"[{letters}]"))).any():
+                row = int(np.argmax(doubtful))
+                raise self.error(encoding_doubt(self._cell(column, row), self._origin), column, row)
+        texts, positions = distinct_cells(cells)
+        return np.array(texts, dtype=object)[positions]
 
     def dates(self, column: str) -> pd.DatetimeIndex:
-        """Calendar days."""
-        values = pd.to_datetime(self._frame[self.column(column)], format="ISO8601", errors="coerce")
-        self.require(values.notna().to_numpy(), column, "is not a date")
-        return pd.DatetimeIndex(values).rename(None)
+        """Calendar days. A time of day is dropped, and its time zone is not applied."""
+        times, positions = self._times(column)
+        self.require(times.units[positions] == "D", column, "is not a date such as 2024-01-31 or 31.01.2024")
+        self._require_one_order(column, times, positions)
+        return pd.DatetimeIndex(times.days[positions].astype("M8[us]"))
 
     def periods(self, column: str) -> pd.Index:
         """A ``PeriodIndex`` (days, weeks, months, quarters or years), or integers for plain numbers.
 
-        Dates get the coarsest frequency that keeps them apart: quarter ends become quarters. Either way,
-        consecutive periods have ordinals one apart: ``index.astype("int64")``.
+        Dates get the frequency that their spacing shows: quarter ends become quarters, also where one is
+        absent. Either way, consecutive periods have ordinals one apart: ``index.astype("int64")``. Dates stay
+        on the calendar, so four-weekly ones are every fourth week, and working days are days with gaps.
         """
-        text = pd.Index(self.text(column))
-        if text.str.fullmatch(r"\d+").all():
-            return text.astype("int64")
-        if text.str.fullmatch(r"\d{4}[QK]\d").all():
-            return pd.PeriodIndex(text.str.replace("K", "Q"), freq="Q")
-        dates = self.dates(column)
-        return next(dates.to_period(f) for f in "YQMWD" if dates.to_period(f).nunique() == dates.nunique())
+        if (stored := self._column(column).periods) is not None:
+            self._require_filled(column)
+            return stored[self._rows]
+        times, positions = self._times(column)
+        units = times.units[positions]
+        self.require(units != "", column, "is not a date or a period such as 2024-01-31, 2024Q1 or 2024M01")
+        unit = max(UNIT_NAMES, key=lambda unit: (np.sum(units == unit), unit == "N"))
+        self.require(units == unit, column, f"is not a {UNIT_NAMES[unit]}, as the column's other cells are")
+        if unit == "N":
+            return pd.Index(times.whole_numbers[positions])
+        used, which = np.unique(positions, return_inverse=True)
+        periods = to_periods(times.days[used], unit)
+        if times.rival_days is not None and not periods.equals(to_periods(times.rival_days[used], unit)):
+            self._require_one_order(column, times, positions)
+        return periods[which]
 
     def select(self, keep: Array) -> Table:
         """The rows where ``keep`` is true. They keep their line numbers in messages."""
-        subset = Table(self._frame[keep], self.name, self._first_line)
-        subset.notes = self.notes
-        return subset
+        return Table(self._contents, self._rows[keep])
 
     def error(self, problem: str, column: str | None = None, row: int | None = None) -> InputError:
         """``<file>, column 'x', row 7: '<cell>' <problem>.`` where ``row`` is a position in this table."""
         place = self.name + (f", column {column!r}" if column is not None else "")
         if row is not None:
-            place += f", row {self._frame.index[row] + self._first_line}"
-        cell = (
-            f"{self._frame[self.column(column)].iloc[row]!r} "
-            if column is not None and row is not None
-            else ""
-        )
-        return InputError(f"{place}: {cell}{problem}.")
+            place += f", row {self._line(row)}"
+        if column is not None and row is not None:
+            cell = self._cell(column, row)
+            problem = f"{excerpt(cell) if cell else 'the cell'} {problem}"
+        return InputError(f"{place}: {problem}{'' if problem.endswith('...') else '.'}")
 
     def require(self, valid: Array, column: str, problem: str) -> None:
         """Raise ``error`` for the first row that is not ``valid``."""
         if not np.all(valid):
             raise self.error(problem, column, int(np.argmin(valid)))
+
+    def _column(self, name: str) -> Column:
+        return self._contents.names.columns[self.column(name)]
+
+    def _line(self, row: int) -> int:
+        return int(self._contents.lines[self._rows[row]])
+
+    def _cell(self, column: str, row: int) -> str:
+        return self._column(column).written[int(self._rows[row])].as_py()
+
+    def _require_filled(self, column: str) -> None:
+        if (missing := self.missing(column)).any():
+            row = int(np.argmax(missing))
+            problem = "is missing. Fill it in or remove the row"
+            if self._cell(column, row) and self._column(column).kind == "text":
+                problem += f"; if it is a real value, set {self._origin.setting('missing', '[]')}"
+            raise self.error(problem, column, row)
+
+    def _require_one_reading(self, column: str, point: Array, comma: Array) -> None:
+        if (differs := abs(point - comma) > 0).any():
+            row = int(np.argmax(differs))
+            problem = (
+                f"is {point[row]:g} if the decimal mark is a point and {comma[row]:g} if it is a comma, and the "
+                f"file does not show which. Set {self._origin.setting('decimal', 'point', 'comma')}"
+            )
+            raise self.error(problem, column, row)
+
+    def _note_assumed_mark(self, column: Column, mark: str) -> None:
+        evidence = self._contents.evidence(column)
+        ordinary = mark == "point" and "comma" not in evidence.seen
+        if evidence.seen and not (ordinary or evidence.proven or self._contents.marks_proven_beside(column)):
+            self._origin.note(
+                f"the decimal mark is taken to be a {mark}; {self._origin.setting('decimal')} changes that"
+            )
+
+    def _require_one_unit(self, column: str, units: Array, counted: Array) -> None:
+        """3.5% beside 4 may mean 4% or 400%. An amount with no currency sign is in no such doubt."""
+        if not np.any(units[counted] == 1):
+            counted = counted & (units > 0)
+        usual = np.bincount(units[counted], minlength=1).argmax()
+        problem = "is not in the unit of the column's other cells. Give all of them the same sign, or none"
+        self.require(~counted | (units == usual), column, problem)
+
+    def _times(self, column: str) -> tuple[Times, Array]:
+        self._require_filled(column)
+        times = self._contents.times(self._column(column))
+        if times.half_converted:
+            raise self.error(
+                "only the dates whose day is at most 12 are in ISO form, as when a spreadsheet has swapped their day "
+                f"and month. Check them, and if they are right set {self._origin.setting('dates', times.orders[0])}",
+                column,
+            )
+        for assumption in times.assumptions:
+            self._origin.note(f"in column {self.column(column)!r}, {assumption}")
+        return times, times.positions[self._rows]
+
+    def _require_one_order(self, column: str, times: Times, positions: Array) -> None:
+        if times.rival_days is not None and (differs := (times.days != times.rival_days)[positions]).any():
+            row = int(np.argmax(differs))
+            readings = (days[positions[row]] for days in (times.days, times.rival_days))
+            problem = (
+                f"could be {' or '.join(str(day) for day in readings if not np.isnat(day))}, and the file does not "
+                f"show the order of its dates. Set {self._origin.setting('dates', *times.orders)}"
+            )
+            raise self.error(problem, column, row)

@@ -1,0 +1,168 @@
+"""Finding the separator of a text file and splitting it into cells."""
+
+from __future__ import annotations
+
+import contextlib
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from riskdeck.limits import check_limit
+from riskdeck.reading.grid import Block, Grid, tidy, to_mask
+from riskdeck.reading.kinds import is_value
+from riskdeck.reading.options import SEPARATORS
+from riskdeck.reading.origin import Origin, excerpt
+
+_BLOCK_BYTES = 1 << 22
+_SAMPLE_LINES = 200
+_SAMPLE_CELLS = 30
+_WHITESPACE = SEPARATORS["whitespace"]
+
+
+def split_text(data: bytes, origin: Origin) -> Grid:
+    """``data`` is UTF-8 with plain line ends."""
+    check_limit("rows", data.count(b"\n") - data.endswith(b"\n"), origin.name)
+    if not data or data.isspace():
+        raise origin.error("the file is empty")
+    separator = origin.separator = _separator(data, origin)
+    names = {mark: name for name, mark in SEPARATORS.items()}
+    origin.facts["separator"] = names.get(separator, repr(separator)) if separator else "none (one column)"
+    blocks, start, line = [], 0, 1
+    while start < len(data):
+        end = data.find(b"\n", start + _BLOCK_BYTES) + 1 or len(data)
+        block = _split_plain(data[start:end], separator, line)
+        if block is None:
+            block, end = _split_quoted(data, start, end, line, origin)
+        blocks.append(block)
+        start, line = end, line + data.count(b"\n", start, end)
+    return Grid(blocks)
+
+
+def _split_plain(text: bytes, separator: str | None, first_line: int) -> Block | None:
+    """The fast way, for lines in which quotes at most wrap a whole cell."""
+    lines = pc.split_pattern(pa.array([text.removesuffix(b"\n")], pa.string()), "\n").values
+    if separator == _WHITESPACE:
+        rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
+    else:
+        rows = pc.split_pattern(lines, separator or "\n")
+    cells = tidy(rows.values)
+    if quotes := text.count(b'"'):
+        opened, closed = to_mask(pc.starts_with(cells, '"')), to_mask(pc.ends_with(cells, '"'))
+        wrapped = opened & closed & (pc.binary_length(cells).to_numpy() > 1)
+        if 2 * wrapped.sum() != quotes:
+            return None
+        cells = pc.ascii_trim(cells, '" \t')
+    return Block(cells, rows.offsets.to_numpy(), first_line + np.arange(len(lines)))
+
+
+def _records(lines: Iterable[str], separator: str | None, strict: bool = False) -> Any:
+    if separator == _WHITESPACE:
+        lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
+    return csv.reader(lines, delimiter=separator or "\x1f", skipinitialspace=True, strict=strict)
+
+
+def _split_quoted(data: bytes, start: int, end: int, line: int, origin: Origin) -> tuple[Block, int]:
+    """The rows from ``start`` to the first end of a row at or after ``end``, and where that is."""
+    stream = io.BytesIO(data)
+    stream.seek(start)
+    pending: list[str] = []
+
+    def remembered() -> Iterator[str]:
+        for raw in stream:
+            pending.append(raw.decode())
+            yield pending[-1]
+
+    rows, lines = [], []
+    try:
+        for row in _records(remembered(), origin.separator):
+            if len(pending) > 1:
+                # A quote that is never closed swallows the rows after it; strict parsing notices.
+                list(_records(pending, origin.separator, strict=True))
+                if not any(cell.count("\n") for cell in row if (origin.separator or "\n") not in cell):
+                    origin.note("a quoted cell holds both a line break and the separator, and is kept whole")
+            rows.append(row)
+            lines.append(line)
+            line += len(pending)
+            pending.clear()
+            if stream.tell() >= end:
+                break
+    except csv.Error as error:
+        problem = f"a quotation mark in {excerpt(pending[0].strip())} is not closed. Close or remove it"
+        raise origin.error(problem, line) from error
+    return Block.of(rows, lines), stream.tell()
+
+
+def _separator(data: bytes, origin: Origin) -> str | None:
+    options = origin.options
+    if options.separator is not None:
+        return SEPARATORS.get(options.separator, options.separator)
+    if declared := re.match(rb'"?sep=([^\w"\n])"?\W*?\n', data[:200], re.IGNORECASE):
+        return declared[1].decode(errors="replace")
+    wanted = itertools.islice(io.BytesIO(data), max((options.header_row or 1) - 1, 0), options.last_row)
+    filled = (line.decode().rstrip("\n") for line in wanted if not line.isspace())
+    lines = list(itertools.islice(filled, _SAMPLE_LINES))
+    lines = lines[: max(30, 500_000 // max(map(len, lines), default=1))]
+    lines = [line for line in lines if not line.startswith("#")] or lines
+    fits = {mark: _fit(lines, mark) for mark in SEPARATORS.values()}
+    spaced = fits.pop(_WHITESPACE)
+    best = max(fits, key=lambda mark: fits[mark].score)
+    settled = fits[best].headed and fits[best].even_rows >= 0.9 * sum(best in line for line in lines)
+    if spaced.even_rows > fits[best].even_rows and not settled and not _separates_words(lines, best):
+        return _WHITESPACE
+    return best if fits[best].even_rows else None
+
+
+class _Fit(NamedTuple):
+    even_rows: int
+    """How many lines the separator splits into equally many cells."""
+    value_share: float = 0.0
+    headed: bool = False
+    """Whether one of those lines is all names, and has one with values right below it."""
+
+    @property
+    def score(self) -> float:
+        return self.even_rows * (1 + self.value_share + self.headed)
+
+
+def _fit(lines: list[str], separator: str) -> _Fit:
+    rows = []
+    for line in lines:
+        with contextlib.suppress(csv.Error):
+            rows.append([cell.strip() for cell in next(_records([line], separator), [])])
+    sizes = Counter(len(row) for row in rows if len(row) > 1)
+    if not sizes or _is_one_column(lines, separator):
+        return _Fit(0)
+    size = max(sizes, key=lambda size: (sizes[size], size))
+    fewest = size if separator == _WHITESPACE else max(size - 1, 2)
+    even = {
+        at: row[:_SAMPLE_CELLS] for at, row in enumerate(rows) if len(row) >= fewest and not any(row[size:])
+    }
+    values = {at: sum(map(is_value, row)) for at, row in even.items()}
+    share = sum(values.values()) / max(sum(bool(cell) for row in even.values() for cell in row), 1)
+    headed = any(values.get(at - 1) == 0 for at in even if values[at])
+    return _Fit(len(even), share, headed)
+
+
+def _is_one_column(lines: list[str], separator: str) -> bool:
+    """Whether, under a heading, the separator occurs only inside values such as ``1,5`` or ``3 Jan 2000``."""
+    values = [is_value(line.strip()) for line in lines]
+    if values[0] or sum(values) < len(lines) / 2:
+        return False
+    first = values.index(True)
+    if separator == _WHITESPACE:
+        return len(lines[first - 1].split()) != len(lines[first].split())
+    return separator not in lines[first - 1]
+
+
+def _separates_words(lines: list[str], separator: str) -> bool:
+    """Whether most lines have ``separator`` somewhere other than inside a number."""
+    outside = sum(any(separator in word and not is_value(word) for word in line.split()) for line in lines)
+    return outside > len(lines) / 2

@@ -1,0 +1,87 @@
+"""Every row of a text file or a worksheet as cells of text, before anything is known of its layout."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from riskdeck.arrays import Array
+
+_PADDING = " \t\r\n\x00"
+_PLAIN_SPACES = str.maketrans(
+    dict.fromkeys("\xa0\u2007\u2009\u202f\u3000", " ") | dict.fromkeys("\u200b\ufeff")
+)
+
+
+def to_mask(flags: pa.Array) -> Array:
+    return flags.fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def distinct_cells(cells: pa.Array) -> tuple[list[str], Array]:
+    """The different texts, and each cell's position among them. A missing cell is the empty text."""
+    encoded = cells.fill_null("").dictionary_encode()
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+
+def change_non_ascii(cells: pa.Array, change: Callable[[str], str]) -> pa.Array:
+    special = pc.invert(pc.string_is_ascii(cells)).fill_null(False)
+    if not special.true_count:
+        return cells
+    texts, positions = distinct_cells(cells.filter(special))
+    return pc.replace_with_mask(cells, special, pa.array(map(change, texts), cells.type).take(positions))
+
+
+def tidy(cells: pa.Array) -> pa.Array:
+    """Trimmed cells, in which what looks the same is the same: spaces, and letters with accents."""
+    cells = change_non_ascii(cells, lambda text: unicodedata.normalize("NFC", text).translate(_PLAIN_SPACES))
+    return pc.ascii_trim(cells, _PADDING)
+
+
+@dataclass(frozen=True)
+class Block:
+    """Consecutive rows, each of at least one cell. Row ``i`` is ``cells[offsets[i]:offsets[i + 1]]``."""
+
+    cells: pa.Array
+    offsets: Array
+    lines: Array
+
+    @classmethod
+    def of(cls, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> Block:
+        lists = pa.array([row or [""] for row in rows], pa.list_(pa.string()))
+        return cls(tidy(lists.values), lists.offsets.to_numpy(), np.array(lines, dtype=np.int64))
+
+    def extents(self) -> Array:
+        """For each row, the number of cells up to its last filled one."""
+        filled = pc.binary_length(self.cells).to_numpy() > 0
+        last = np.maximum.reduceat(np.arange(1, len(filled) + 1) * filled, self.offsets[:-1])
+        return np.maximum(last - self.offsets[:-1], 0)
+
+    def column(self, position: int, keep: Array) -> pa.Array:
+        wanted = self.offsets[:-1][keep] + position
+        return self.cells.take(pa.array(wanted, mask=wanted >= self.offsets[1:][keep])).fill_null("")
+
+
+class Grid:
+    def __init__(self, blocks: list[Block], numbers: Array | None = None) -> None:
+        self._blocks = blocks
+        self._starts = np.cumsum([0, *(len(block.lines) for block in blocks)])
+        self.numbers = numbers
+        """The numbers that a worksheet stores as such, and NaN elsewhere."""
+        self.lines = np.concatenate([block.lines for block in blocks])
+        self.sizes = np.concatenate([np.diff(block.offsets) for block in blocks])
+        self.extents = np.concatenate([block.extents() for block in blocks])
+
+    def row(self, position: int) -> list[str]:
+        index = int(np.searchsorted(self._starts, position, side="right")) - 1
+        block, within = self._blocks[index], position - self._starts[index]
+        return block.cells[block.offsets[within] : block.offsets[within + 1]].to_pylist()
+
+    def column(self, position: int, keep: Array) -> pa.Array:
+        """One cell from each row where ``keep`` is true; empty where the row is too short."""
+        parts = zip(self._blocks, np.split(keep, self._starts[1:-1]), strict=True)
+        return pa.concat_arrays([block.column(position, kept) for block, kept in parts])

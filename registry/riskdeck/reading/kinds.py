@@ -1,0 +1,41 @@
+"""What a cell looks like by itself: the evidence from which a file's layout is worked out."""
+
+from __future__ import annotations
+
+import functools
+from collections import Counter
+from collections.abc import Iterable
+from typing import Literal
+
+from riskdeck.reading.numbers import is_number
+from riskdeck.reading.stamps import parse_stamp
+
+Kind = Literal["missing", "number", "period", "text"]
+
+_WORDS = ("NA", "N/A", "N.A.", "#N/A", "#NA", "#NV", "<NA>", "NaN", "NaT", "NULL", "Null")
+MISSING_MARKS = frozenset(
+    {"", ".", "..", "...", "…", ":", "-", "--", "–", "—", "?", "\\N", "NAN", *_WORDS, *map(str.lower, _WORDS)}
+)
+
+
+@functools.lru_cache(maxsize=4096)
+def kind_of(cell: str) -> Kind:
+    if cell in MISSING_MARKS:
+        return "missing"
+    if len(cell) > 60:
+        return "text"
+    return "number" if is_number(cell) else "period" if parse_stamp(cell) else "text"
+
+
+def is_value(cell: str) -> bool:
+    return kind_of(cell) in ("number", "period")
+
+
+def usual_kind(cells: Iterable[str], share: float = 0.5) -> Kind:
+    """The commoner of number and period if it makes up ``share`` of the filled cells, or else text."""
+    counts = Counter(map(kind_of, cells))
+    filled = counts.total() - counts["missing"]
+    if not filled:
+        return "missing"
+    kind: Kind = "period" if counts["period"] >= counts["number"] else "number"
+    return kind if counts[kind] >= share * filled else "text"
