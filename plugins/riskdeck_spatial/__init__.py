@@ -5,8 +5,11 @@ from collections.abc import Iterable
 from riskdeck import Metric, Model, Source, Task, hookimpl
 from riskdeck_spatial import bayesian
 from riskdeck_spatial.metrics import METRICS
+from riskdeck_spatial.models.altman import AltmanZ
 from riskdeck_spatial.models.logit import Logit
 from riskdeck_spatial.models.net_naive import NetNaive
+from riskdeck_spatial.models.spatial_logit import SpatialLogit
+from riskdeck_spatial.models.zscore import SARAR, SEM, SLM, ZScoreOLS
 from riskdeck_spatial.networks.sources import Edges, InputOutput, NearestNeighbours, Payments
 from riskdeck_spatial.simulated import SimulatedFirms, SimulatedRatings
 from riskdeck_spatial.sources import Firms, Ratings
@@ -17,7 +20,7 @@ RISKDECK_API = 1
 
 @hookimpl
 def riskdeck_models() -> Iterable[type[Model]]:
-    return (Logit, NetNaive, *bayesian.MODELS)
+    return (Logit, NetNaive, AltmanZ, SpatialLogit, ZScoreOLS, SLM, SEM, SARAR, *bayesian.MODELS)
 
 
 @hookimpl

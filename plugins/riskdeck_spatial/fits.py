@@ -4,18 +4,28 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Fit, InputError, Predictive, Seed, Source, Table, check_limit
 from riskdeck_spatial.data import FirmData
+from riskdeck_spatial.networks.weights import PanelWeights
 from riskdeck_spatial.newer import query_for, read_newer
 from riskdeck_spatial.periods import spacing
 from riskdeck_spatial.query import FirmQuery
 
 _EXAMPLE_ROWS = 5
+
+
+class Transmission(NamedTuple):
+    """How a shock spreads: a firm's latent risk moves by ``strength`` times its neighbours' mean move."""
+
+    strength: float
+    weights: PanelWeights
+    scale: Array | float = 1.0
+    """The latent risk that makes one unit of a row's log odds or rating."""
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -48,6 +58,10 @@ class FirmFit(Fit):
     def forecast_columns(self, query: FirmQuery, predictive: Any) -> dict[str, Array]:
         """What a forecast shows after ``forecast``, ``lower`` and ``upper``."""
         return {}
+
+    def transmission(self, data: FirmData) -> Transmission | None:
+        """For stress tests: how shocks spread among these rows, if they do in this model."""
+        return None
 
     def forecast(
         self, horizon: int | None = None, data: FirmData | None = None, rng: Seed = None

@@ -73,6 +73,17 @@ class Preparation(Storable):
     moments: Array | None = None
     """The means and standard deviations of standardising, in two rows."""
 
+    @classmethod
+    def imputing(cls, data: FirmData, names: tuple[str, ...]) -> Preparation:
+        """One that only fills gaps in these covariates, with their medians in the rows with an outcome."""
+        values = data.covariates[:, [data.names.index(name) for name in names]][data.observed]
+        for name, empty in zip(names, np.isnan(values).all(axis=0), strict=True):
+            if empty:
+                raise InputError(
+                    f"{data.label}: {name!r} is always missing. Leave it out of data.covariates."
+                )
+        return cls(names=names, medians=_quantiles(values, [0.5])[0])
+
     def apply(self, covariates: Array) -> Array:
         """The prepared covariates, with no constant. The input may be returned as it is."""
         values = covariates if self.limits is None else np.clip(covariates, *self.limits)
@@ -130,12 +141,7 @@ class PreparedModel(Model):
         require_variation(data)
         observed = data.observed
         values = data.covariates[observed]
-        for name, empty in zip(data.names, np.isnan(values).all(axis=0), strict=True):
-            if empty:
-                raise InputError(
-                    f"{data.label}: {name!r} is always missing. Leave it out of data.covariates."
-                )
-        preparation = Preparation(names=data.names, medians=_quantiles(values, [0.5])[0])
+        preparation = Preparation.imputing(data, data.names)
         if self.winsorize:
             preparation = replace(
                 preparation, limits=_quantiles(values, [self.winsorize, 1 - self.winsorize])

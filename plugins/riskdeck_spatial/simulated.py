@@ -20,9 +20,11 @@ _Firms = TypeVar("_Firms", bound=FirmData)
 _PERSISTENCE = 0.8
 # Each covariate's mean, standard deviation, and effect per standard deviation.
 _DEFAULT_RATIOS = {
-    "leverage": (0.6, 0.2, 0.7),
-    "profitability": (0.05, 0.08, -0.8),
-    "liquidity": (1.4, 0.4, -0.4),
+    "working_capital": (0.1, 0.2, -0.4),
+    "retained_earnings": (0.15, 0.15, -0.3),
+    "ebit": (0.06, 0.08, -0.8),
+    "equity": (0.7, 0.2, -0.6),
+    "sales": (1.3, 0.4, -0.2),
 }
 _RATING_RATIOS = {
     "working_capital": (0.1, 0.2, -0.25),

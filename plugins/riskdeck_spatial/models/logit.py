@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -11,7 +12,8 @@ import pandas as pd
 from riskdeck import Array, Bernoulli, Seed, estimate_table, likelihood_statistics
 from riskdeck_spatial.data import DefaultData
 from riskdeck_spatial.fits import DefaultFit
-from riskdeck_spatial.models.logistic import fit_logistic, with_bounds
+from riskdeck_spatial.models.algebra import balancing, cluster_sums, has_repeats, standard_errors
+from riskdeck_spatial.models.logistic import climb, information, log_likelihood, separation, with_bounds
 from riskdeck_spatial.preparation import Preparation, PreparedModel
 from riskdeck_spatial.query import FirmQuery
 from riskdeck_spatial.simulated import SimulatedFirms
@@ -30,6 +32,25 @@ class LogitFit(DefaultFit):
         return self.preparation.tables()
 
 
+def _by_statsmodels(
+    design: Array, events: Array, start: Array, firms: Array
+) -> tuple[Array, Array, list[str]]:
+    """Its undamped Newton steps can diverge on ratios with outliers, so it starts near the maximum."""
+    from statsmodels.discrete import discrete_model
+
+    model = discrete_model.Logit(events, design, check_rank=False)
+    with warnings.catch_warnings():
+        # Outliers overflow its exponentials harmlessly, and convergence is reported below.
+        warnings.simplefilter("ignore")
+        result = model.fit(start, method="newton", disp=False)
+        covariance = result.cov_params()
+        if has_repeats(firms):
+            scores = cluster_sums(model.score_obs(result.params), firms)
+            covariance = covariance @ (scores.T @ scores) @ covariance
+    problems = [] if result.mle_retvals["converged"] else ["The likelihood's maximum was not found."]
+    return result.params, covariance, problems
+
+
 @dataclass(frozen=True, kw_only=True)
 class Logit(PreparedModel):
     """Logistic regression on the firm's own covariates.
@@ -44,16 +65,25 @@ class Logit(PreparedModel):
     def fit(self, data: DefaultData, rng: Seed = None) -> LogitFit:
         preparation, observed = self.prepare(data), data.observed
         names, design = preparation.parameter_names, preparation.design(data.covariates[observed])
-        result = fit_logistic(design, data.outcome[observed], names, data.firm[observed])
+        events, transform = data.outcome[observed], balancing(design)
+        balanced = design @ transform
+        point = climb(balanced, events)
+        if problems := separation(balanced, events, point, names):
+            covariance = np.linalg.pinv(information(balanced, balanced @ point), rcond=0, hermitian=True)
+        else:
+            point, covariance, problems = _by_statsmodels(balanced, events, point, data.firm[observed])
+        covariance = transform @ covariance @ transform.T
         return LogitFit(
             model=self,
             recent=data,
             preparation=preparation,
-            covariance=result.covariance,
-            estimates=estimate_table(names, result.coefficients, np.sqrt(np.abs(np.diag(result.covariance)))),
-            statistics=likelihood_statistics(result.loglik, len(names), len(design)),
-            converged=not result.problems,
-            warnings=result.problems,
+            covariance=covariance,
+            estimates=estimate_table(names, transform @ point, standard_errors(covariance)),
+            statistics=likelihood_statistics(
+                log_likelihood(balanced @ point, events), len(names), len(events)
+            ),
+            converged=not problems,
+            warnings=problems,
         )
 
     def recovery_case(self, rng: np.random.Generator) -> tuple[DefaultData, dict[str, float]]:

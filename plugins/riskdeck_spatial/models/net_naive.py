@@ -6,19 +6,15 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-import scipy
 
-from riskdeck import Array, Bernoulli, InputError, Model, Seed, estimate_table
+from riskdeck import Array, Bernoulli, InputError, Model, Seed
 from riskdeck_spatial.data import DefaultData, FirmData
 from riskdeck_spatial.fits import DefaultFit
-from riskdeck_spatial.models.logistic import log_likelihood, with_bounds
+from riskdeck_spatial.models.logistic import calibrate, score_design, with_bounds
 from riskdeck_spatial.networks.base import Network, Period
 from riskdeck_spatial.networks.weights import Weights
 from riskdeck_spatial.preparation import require_variation
 from riskdeck_spatial.query import FirmQuery
-
-_LEAST_SLOPE = 1e-3
-_PRIOR_SD = 10.0
 
 
 class _Exposures:
@@ -35,10 +31,6 @@ class _Exposures:
         weights, marks = self._weights[layer], np.bincount(defaulted, minlength=size).astype(float)
         # Rounding keeps equal shares tied, whatever the order in which they were summed.
         return np.round(weights.count(marks) if self._kind == "count" else weights.lag(marks), 12).clip(0)
-
-
-def _design(exposure: Array) -> Array:
-    return np.column_stack([np.ones(len(exposure)), np.log1p(exposure)])
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -60,7 +52,7 @@ class NetNaiveFit(DefaultFit):
         return exposure[query.rows]
 
     def _probabilities(self, exposure: Array) -> Bernoulli:
-        design = _design(exposure)
+        design = score_design(np.log1p(exposure))
         return with_bounds(design @ self.estimates["estimate"].to_numpy(), design, self.covariance)
 
     def predict(self, query: FirmQuery, rng: Seed = None) -> Bernoulli:
@@ -116,33 +108,14 @@ class NetNaive(Model):
         require_variation(data)
         exposure = self.past_exposure(data)
         used = data.observed & ~np.isnan(exposure)
-        design, events = _design(exposure[used]), data.outcome[used]
-        centring = np.array([[1, -design[:, 1].mean()], [0, 1]])
-        design = design @ centring
-
-        def cost(point: Array) -> tuple[float, Array]:
-            # A faint prior keeps the estimate finite where neighbours predict without error.
-            index, pull = design @ point, point / _PRIOR_SD**2
-            gradient = design.T @ (scipy.special.expit(index) - events) + pull
-            return (point @ pull / 2 - log_likelihood(index, events)) / len(events), gradient / len(events)
-
-        bounds, options = [(None, None), (_LEAST_SLOPE, None)], {"ftol": 1e-13, "gtol": 1e-8}
-        search = scipy.optimize.minimize(cost, [0.0, 0.5], jac=True, bounds=bounds, options=options)
-        probability = scipy.special.expit(design @ search.x)
-        information = (design.T * (probability * (1 - probability))) @ design + np.eye(2) / _PRIOR_SD**2
-        covariance = centring @ np.linalg.inv(information) @ centring.T
-        warnings = []
-        if search.x[1] <= _LEAST_SLOPE:
-            warnings.append("Neighbours' defaults do not raise the risk here: the slope is at its bound.")
+        calibration = calibrate(np.log1p(exposure[used]), data.outcome[used])
+        bound = ["Neighbours' defaults do not raise the risk here: the slope is at its bound."]
         return NetNaiveFit(
             model=self,
             recent=data,
-            covariance=covariance,
+            covariance=calibration.covariance,
             base_rate=float(np.nanmean(data.outcome)),
-            estimates=estimate_table(
-                ["intercept", "slope"], centring @ search.x, np.sqrt(np.diag(covariance))
-            ),
-            statistics={"nobs": len(events)},
-            converged=bool(search.success),
-            warnings=warnings,
+            estimates=calibration.estimates(),
+            statistics={"nobs": int(used.sum())},
+            warnings=bound if calibration.at_bound else [],
         )

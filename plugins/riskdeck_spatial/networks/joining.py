@@ -33,7 +33,7 @@ def joining_notes(data: FirmData) -> list[str]:
         links = int(whole.count(np.ones(len(inside))).sum() - within.sum())
         notes.append(
             f"{links:,} links have an end among {len(outside):,} firms outside the table, such as "
-            f"{outside[0]!r}. Models that need neighbours' covariates leave them out and rescale the other weights."
+            f"{outside[0]!r}. Models that need neighbours' covariates leave them out and rescale W."
         )
         if alike := {name.lstrip("0") for name in outside} & {name.lstrip("0") for name in data.ids}:
             notes.append(

@@ -136,9 +136,12 @@ class SectorWeights(Weights):
     def column_squares(self, rows: Array) -> Array:
         return self._product(self.share**2, self.flows.T**2, self._scaling**2, rows)
 
-    def round_trips(self, rows: Array) -> float:
+    def row_squares(self) -> Array:
+        return self._product(self._scaling**2, self.flows**2, self.share**2, np.ones(self.size))
+
+    def round_trips(self, rows: Array) -> Array:
         both = self._scaling * self.share
-        return float(rows @ self._product(both, self.flows * self.flows.T, both, rows))
+        return self._product(both, self.flows * self.flows.T, both, rows)
 
     def _inverse(self, rho: Any) -> tuple[Array, ...]:
         """d, a, M and b of Woodbury's identity: (I − ρW)⁻¹ = diag(d) + diag(a) S M S' diag(b)."""

@@ -62,7 +62,7 @@ class _FromFile(NetworkSource):
         source = self.path if links is None else links
         if source is None:
             raise InputError(f"network={self.name} needs a file: add network.path=...")
-        table = read_table(source, self.read)
+        table = read_table(source, self.read, prefix=self.key("read"))
         if not len(table):
             raise table.error("has no rows")
         return table

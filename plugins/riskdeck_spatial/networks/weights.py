@@ -83,8 +83,12 @@ class Weights(ABC):
         """Σ_i rows_i W_ij² for each j."""
 
     @abstractmethod
-    def round_trips(self, rows: Array) -> float:
-        """The trace of WW among the firms where ``rows`` is 1."""
+    def row_squares(self) -> Array:
+        """Σ_j W_ij² for each i."""
+
+    @abstractmethod
+    def round_trips(self, rows: Array) -> Array:
+        """Σ_j W_ij W_ji rows_j for each i."""
 
     @abstractmethod
     def own_effects(self, rho: float) -> Array:
@@ -104,7 +108,7 @@ class SparseWeights(Weights):
     def __init__(self, adjacency: csr_array) -> None:
         self.totals = np.asarray(adjacency.sum(axis=1), dtype=float)
         self.matrix = (scipy.sparse.diags_array(reciprocal(self.totals)) @ adjacency).tocsr()
-        self._factors: tuple[float, Any] | None = None
+        self._factors: dict[float, Any] = {}
 
     @property
     def is_exact(self) -> bool:
@@ -123,8 +127,11 @@ class SparseWeights(Weights):
     def column_squares(self, rows: Array) -> Array:
         return self.matrix.power(2).T @ rows
 
-    def round_trips(self, rows: Array) -> float:
-        return float(rows @ (self._mutual @ rows))
+    def row_squares(self) -> Array:
+        return self.matrix.power(2).sum(axis=1)
+
+    def round_trips(self, rows: Array) -> Array:
+        return self._mutual @ rows
 
     @cached_property
     def _mutual(self) -> csr_array:
@@ -135,11 +142,12 @@ class SparseWeights(Weights):
             return np.array(values, dtype=float)
         if not self.is_exact:
             return self._iterate(rho, np.asarray(values, dtype=float))
-        if self._factors is None or self._factors[0] != rho:
+        if rho not in self._factors:
             system = (scipy.sparse.eye_array(self.size) - rho * self.matrix).tocsc()
             # The matrix is diagonally dominant, so it needs no pivoting, which would spoil the ordering.
-            self._factors = rho, scipy.sparse.linalg.splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
-        return self._factors[1].solve(np.asarray(values, dtype=float))
+            factor = scipy.sparse.linalg.splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+            self._factors = dict([*self._factors.items(), (rho, factor)][-2:])
+        return self._factors[rho].solve(np.asarray(values, dtype=float))
 
     def _iterate(self, rho: float, values: Array) -> Array:
         scale = np.abs(values).max(axis=0)
@@ -166,7 +174,7 @@ class SparseWeights(Weights):
         return effects
 
     def variances(self, rho: float) -> tuple[Array, Array]:
-        squares = self.matrix.power(2).sum(axis=1)
+        squares = self.row_squares()
         variance, slope = 1 + rho**2 * squares, 2 * rho * squares
         # Probes estimate only the difference from the variances of (I + ρW)ε, which are known.
         for probe in probes(self.size):

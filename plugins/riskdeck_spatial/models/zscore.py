@@ -1,0 +1,242 @@
+"""The network Z-score: linear models of a rating (Novokreshchenova, 2018, chapter 4)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal
+
+import numpy as np
+import scipy
+
+from riskdeck import Array, InputError, Seed, estimate_table, likelihood_statistics
+from riskdeck_spatial.data import FirmData, RatingData
+from riskdeck_spatial.models.algebra import balancing, has_repeats, independent, standard_errors, standardise
+from riskdeck_spatial.models.diagnostics import residual_tests
+from riskdeck_spatial.models.identification import unidentified, weakness
+from riskdeck_spatial.models.isolated import Isolated, Treatment, average_neighbours, treat_isolated
+from riskdeck_spatial.models.kelejian_prucha import Regression, UsedWeights
+from riskdeck_spatial.models.zscore_fit import LinearRatingFit
+from riskdeck_spatial.preparation import PreparedModel, require_full_rank
+from riskdeck_spatial.simulated import SimulatedRatings
+
+_BOUND = 0.99
+"""spreg's bound on λ, which here holds for ρ too."""
+_MOST_IMPUTATIONS = 50
+
+
+@dataclass(frozen=True, kw_only=True)
+class _LinearRating(PreparedModel):
+    task: ClassVar[str] = "rating"
+    _has_lag: ClassVar[bool] = False
+    _has_error: ClassVar[bool] = False
+
+    wx: bool = False
+    """Add the neighbours' mean covariates, WX, as regressors."""
+    errors: Literal["auto", "classical", "robust"] = "auto"
+    """Robust errors are clustered by firm. ``auto`` takes them on panels, and classical ones otherwise."""
+    isolated: Isolated = "intercept"
+    """Firms with no links get an intercept of their own for the neighbours' term, or just a zero row of W."""
+
+    def unsuitable(self, data: FirmData) -> str | None:
+        if data.network is None and (self._has_lag or self._has_error or self.wx):
+            return "it needs a network"
+        return super().unsuitable(data) if data.names else "it needs a covariate"
+
+    def _instruments(self, data: FirmData, covariates: Array, design: Array, used: Array) -> Array:
+        return np.empty((len(design), 0))
+
+    def fit(self, data: RatingData, rng: Seed = None) -> LinearRatingFit:
+        preparation = self.prepare(data)
+        names, design = preparation.parameter_names, preparation.design(data.covariates)
+        own, treatment = len(names), Treatment(data.observed, False, False, [])
+        if self._has_lag or self.wx:
+            treatment = treat_isolated(data, self.isolated, binary=False)
+        if self.wx:
+            names += [f"theta_{name}" for name in data.names]
+            design = np.column_stack([design, data.weights.lag(design[:, 1:])])
+        if treatment.estimated:
+            names, design = [*names, "isolated"], np.column_stack([design, ~data.weights.linked])
+        used = treatment.used
+        if len(names) > own or treatment.notes:
+            require_full_rank(design[used, 1:], names[1:], data.label)
+
+        # spreg's search for λ starts from unit variance, and its inverses like balanced columns.
+        unit, transform = float(np.nanstd(data.outcome)), balancing(design[used])
+        balanced, outcome = design @ transform, data.outcome / unit
+        instruments = self._instruments(data, design[:, 1:own], balanced[used], used)
+        regression, problems = Regression(outcome[used], balanced[used], None, instruments, None), []
+        if self._has_lag:
+            regression, problems = _with_lag(regression, data, outcome, balanced, used)
+        if self._has_error:
+            regression = regression._replace(weights=UsedWeights(data.weights, used))
+        found, lam = regression.estimate()
+        robust = self.errors == "robust" or (self.errors == "auto" and has_repeats(data.firm[used]))
+        precision = regression.precision(found, lam, data.firm[used], robust)
+        if precision.variance < 1e-20:
+            raise InputError(
+                f"{data.label}: the covariates give the rating exactly. Leave out the one that leaks it."
+            )
+        unscaling = scipy.linalg.block_diag(unit * transform, np.eye(int(self._has_lag)))
+        point, covariance = unscaling @ found, unscaling @ precision.covariance @ unscaling.T
+
+        names += ["rho"] * self._has_lag
+        estimates = estimate_table(
+            [*names, *["lambda"] * self._has_error, "sigma"],
+            [*point, *[lam] * self._has_error, unit * np.sqrt(precision.variance)],
+            [*standard_errors(covariance), *[precision.lambda_se] * self._has_error, np.nan],
+        )
+        doubts = list(treatment.notes)
+        for name, letter in (("rho", "ρ"), ("lambda", "λ")):
+            if name in estimates.index and abs(value := estimates.loc[name, "estimate"]) >= _BOUND:
+                problems.append(
+                    f"{letter} = {value:.3g} is at or beyond its bound of ±{_BOUND}, so the estimates cannot be "
+                    "relied on. Forecasts use the bound."
+                )
+            elif name in estimates.index:
+                doubts += weakness(letter, estimates.loc[name, "se"])
+        effect_names = [*names[1:own], *(f"theta_{name}" for name in data.names), "rho"]
+        picking = np.array([[name == other for other in names] for name in effect_names], dtype=float)
+        explained = np.corrcoef(regression.outcome, regression.regressors @ found)[0, 1] ** 2
+        fit = LinearRatingFit(
+            model=self,
+            recent=data,
+            preparation=preparation,
+            coefficients=point[:own],
+            neighbour_slopes=(picking @ point)[own - 1 : -1],
+            isolated_shift=float(point[names.index("isolated")]) if treatment.estimated else 0.0,
+            rho=float(np.clip(picking[-1] @ point, -_BOUND, _BOUND)),
+            lam=lam,
+            sigma=float(estimates.loc["sigma", "estimate"]),
+            effect_covariance=picking @ covariance @ picking.T,
+            estimates=estimates,
+            statistics={"nobs": float(used.sum()), "pseudo_r2": float(explained)},
+            converged=not problems,
+            warnings=problems + doubts,
+        )
+        if treatment.averaged:
+            fit.isolated_shift = _average_shift(data, design[:, :own] @ point[:own], design, point, fit.rho)
+        return self._diagnosed(fit, data, design[used], unit * precision.innovations, used)
+
+    def _diagnosed(
+        self, fit: LinearRatingFit, data: RatingData, design: Array, residuals: Array, used: Array
+    ) -> LinearRatingFit:
+        return fit
+
+    def recovery_case(self, rng: np.random.Generator) -> tuple[RatingData, dict[str, float]]:
+        truth = ({"rho": 0.4} if self._has_lag else {}) | ({"lambda": 0.3} if self._has_error else {})
+        source = SimulatedRatings(
+            firms=500,
+            periods=4,
+            rho=truth.get("rho", 0.0),
+            lam=truth.get("lambda", 0.0),
+            graded=False,
+            seed=int(rng.integers(2**31)),
+        )
+        return source.load(), source.coefficients() | truth
+
+
+def _average_shift(data: FirmData, own: Array, design: Array, point: Array, rho: float) -> float:
+    weights = data.weights
+    mean = weights.solve(rho, design @ point[: design.shape[1]])
+    return float(average_neighbours(mean - own, weights.solve(rho, 1.0 - weights.linked), weights.linked))
+
+
+def _with_lag(
+    regression: Regression, data: FirmData, outcome: Array, balanced: Array, used: Array
+) -> tuple[Regression, list[str]]:
+    """Add Wy. An unrated neighbour counts at the model's own mean for it, which is iterated to agreement."""
+    weights, unrated = data.weights, ~data.observed
+    filled = np.where(unrated, np.nanmean(outcome), outcome)
+    for _ in range(_MOST_IMPUTATIONS):
+        regression = regression._replace(lagged=weights.lag(filled)[used])
+        if not unrated.any():
+            return regression, []
+        *slopes, rho = regression.estimate()[0]
+        mean = weights.solve(float(np.clip(rho, -_BOUND, _BOUND)), balanced @ slopes)
+        # An isolated firm that is not fitted has no level of its own in these slopes.
+        mean = np.where(weights.linked | used[~weights.linked].any(), mean, filled)
+        if np.abs(mean - filled)[unrated].max() < 1e-6:
+            return regression, []
+        filled = np.where(unrated, mean, outcome)
+    return regression, ["The ratings imputed for unrated neighbours did not settle: too few firms are rated."]
+
+
+@dataclass(frozen=True, kw_only=True)
+class _LaggedRating(_LinearRating):
+    _has_lag: ClassVar[bool] = True
+
+    instrument_order: int = 1
+    """Wy is instrumented by WX up to WᵏX, and by one power more where WX is a regressor."""
+
+    def validate(self) -> None:
+        super().validate()
+        self.require(1 <= self.instrument_order <= 3, "instrument_order", "1, 2 or 3")
+
+    def _instruments(self, data: FirmData, covariates: Array, design: Array, used: Array) -> Array:
+        count, lagged = covariates.shape[1], data.weights.lag(covariates) if self.wx else covariates
+        instruments = np.empty((len(design), count * self.instrument_order))
+        for power in range(self.instrument_order):
+            lagged = data.weights.lag(lagged)
+            instruments[:, power * count : (power + 1) * count] = lagged[used]
+        across = design.T @ standardise(instruments)
+        gram = np.block([[design.T @ design, across], [across.T, instruments.T @ instruments]])
+        kept = independent(gram)[design.shape[1] :]
+        if not kept.any():
+            raise unidentified(data)
+        return instruments if kept.all() else instruments[:, kept]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ZScoreOLS(_LinearRating):
+    """The Z-score regression by least squares, with tests for what it leaves in the residuals.
+
+    y = Xβ + ε. The tests are Jarque-Bera, Breusch-Pagan, Koenker and White and, given a network, Moran's I
+    and the plain and robust Lagrange multiplier tests for a spatial lag and for spatial errors.
+    """
+
+    name: ClassVar[str] = "zscore_ols"
+
+    def _diagnosed(
+        self, fit: LinearRatingFit, data: RatingData, design: Array, residuals: Array, used: Array
+    ) -> LinearRatingFit:
+        weights = None if data.network is None else UsedWeights(data.weights, used)
+        tests = residual_tests(design, data.outcome[used], residuals, weights)
+        rows, columns = design.shape
+        loglik = -rows / 2 * (np.log(2 * np.pi * np.mean(residuals**2)) + 1)
+        statistics = (
+            likelihood_statistics(loglik, columns, rows) | fit.statistics | tests["statistic"].to_dict()
+        )
+        return replace(fit, diagnostics=tests, statistics=statistics)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SLM(_LaggedRating):
+    """The spatial lag model: a firm's rating depends on its neighbours' ratings.
+
+    y = ρWy + Xβ + ε, by two-stage least squares.
+    """
+
+    name: ClassVar[str] = "slm"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SEM(_LinearRating):
+    """The spatial error model: linked firms share what the covariates do not explain.
+
+    y = Xβ + u and u = λWu + ε, by the generalised moments of Kelejian and Prucha (1999).
+    """
+
+    name: ClassVar[str] = "sem"
+    _has_error: ClassVar[bool] = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class SARAR(_LaggedRating):
+    """A spatial lag and spatial errors together.
+
+    y = ρWy + Xβ + u and u = λWu + ε, by the generalised spatial two-stage least squares of Kelejian and
+    Prucha (1998).
+    """
+
+    name: ClassVar[str] = "sarar"
+    _has_error: ClassVar[bool] = True
