@@ -2,14 +2,30 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 from riskdeck.contracts.fit import Fit
-from riskdeck.discovery import get_registry
-from riskdeck.storage.fits import read_fit
+from riskdeck.errors import InputError
+from riskdeck.saved_fits import load_fit_folder
+
+_RUN = re.compile(r"(?:runs:/+)?([0-9a-f]{4,32})(?:/model)?/?")
 
 
 def load_fit(reference: str | Path) -> Fit:
-    """Load the fit in a folder, of a run (its id, or ``runs:/ID``), or of ``models:/NAME@ALIAS``."""
-    packages = frozenset(plugin.package for plugin in get_registry().plugins if plugin.loaded)
-    return read_fit(Path(reference), packages)
+    """Load a fit: a folder, a run's id, ``runs:/ID``, ``models:/NAME@ALIAS`` or ``models:/NAME/VERSION``."""
+    text = str(reference)
+    if text.startswith("models:"):
+        from riskdeck.tracking.model_registry import load_registered_fit
+
+        return load_registered_fit(text)
+    if (folder := Path(reference)).is_dir():
+        is_mlflow_model = (folder / "MLmodel").is_file()
+        return load_fit_folder(folder / "artifacts" / "fit" if is_mlflow_model else folder)
+    if match := _RUN.fullmatch(text):
+        from riskdeck.tracking.files import read_fit
+        from riskdeck.tracking.store import Store
+
+        store = Store()
+        return read_fit(store, store.run(match[1]))
+    raise InputError(f"{text!r} is no folder, run id, runs:/ID, models:/NAME@ALIAS or models:/NAME/VERSION.")

@@ -13,6 +13,7 @@ from typing import Any, Generic, TypeVar
 import pluggy
 
 from riskdeck import hookspecs
+from riskdeck.commands import CORE_COMMANDS
 from riskdeck.contracts.command import Command
 from riskdeck.contracts.data import Source
 from riskdeck.contracts.metric import Metric
@@ -24,9 +25,6 @@ from riskdeck.errors import InputError, unknown_name
 T = TypeVar("T")
 
 _NAME = re.compile(r"[A-Za-z][\w.-]*", re.ASCII)
-_CORE_COMMANDS = (
-    "run models plugins experiments compare report plots ui promote predict rerun inspect new-plugin check"
-)
 
 
 @dataclass
@@ -153,7 +151,7 @@ class Registry:
         self.experiments.add(Path(path).stem, Path(path), plugin)
 
     def _add_command(self, command: Command, plugin: Plugin) -> None:
-        if command.name in _CORE_COMMANDS.split():
+        if command.name in CORE_COMMANDS:
             raise InputError(f"the command name {command.name!r} is taken by riskdeck")
         self.commands.add(command.name, command, plugin)
 

@@ -16,6 +16,7 @@ from riskdeck.contracts.settings import default_values, field_types
 from riskdeck.contracts.task import Task
 from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError
+from riskdeck.registry import Plugin
 from riskdeck.storage.hashing import content_hash
 
 _BARE_WORD = re.compile(r"[A-Za-z_/][\w./-]*", re.ASCII)
@@ -72,7 +73,7 @@ class RunSpec:
         files = [f"--plugin={plugin.path}" for plugin in self.plugins() if plugin.path is not None]
         return shlex.join(["riskdeck", "run", *files, *self.overrides()])
 
-    def plugins(self) -> list[Any]:
+    def plugins(self) -> list[Plugin]:
         """The plugins whose code this point runs."""
         registry = get_registry()
         owners = [
@@ -128,13 +129,17 @@ def source_to_config(source: Source) -> dict[str, Any]:
     return {"data": {"name": source.name, **own}, **parts}
 
 
-def flatten(config: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Dotted keys. A group's ``name`` goes under the group's own key, as on the command line."""
+def flatten(config: Mapping[str, Any], names_as_groups: bool = True, prefix: str = "") -> dict[str, Any]:
+    """Dotted keys. A group's ``name`` may go under the group's own key, as on the command line."""
     flat: dict[str, Any] = {}
     for key, value in config.items():
         if isinstance(value, Mapping):
-            flat |= flatten(value, f"{prefix}{key}.")
-        elif prefix.count(".") == 1 and key == ("kind" if prefix == "backtest." else "name"):
+            flat |= flatten(value, names_as_groups, f"{prefix}{key}.")
+        elif (
+            names_as_groups
+            and prefix.count(".") == 1
+            and key == ("kind" if prefix == "backtest." else "name")
+        ):
             flat[prefix[:-1]] = value
         else:
             flat[prefix + key] = value

@@ -148,6 +148,12 @@ def _as_sequence(value: Any, container: type, arguments: tuple[Any, ...], lenien
 def _as_scalar(value: Any, kind: type, lenient: bool) -> Any:
     if type(value) is kind and not (isinstance(value, float) and math.isnan(value)):
         return value
+    if lenient and kind in (int, float) and isinstance(value, str):
+        # The command line quotes a number with an unusual spelling, in case it is a column's name.
+        try:
+            value = float(value)
+        except ValueError:
+            raise _MismatchError from None
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
     if kind is float and is_number:
         return float(value)
@@ -155,7 +161,7 @@ def _as_scalar(value: Any, kind: type, lenient: bool) -> Any:
         return int(value)
     if lenient and kind is str and isinstance(value, os.PathLike):
         return os.fspath(value)
-    if lenient and kind is str and (type(value) is int or isinstance(value, str)):
+    if lenient and kind is str and (type(value) in (int, float) or isinstance(value, str)):
         return str(value)
     raise _MismatchError
 

@@ -33,6 +33,7 @@ class Split:
     """A row for each prediction: columns that identify it, and the outcome in ``observed``.
 
     Where they apply, the columns are called ``period`` (sorts in time order), ``horizon`` and ``id``.
+    AUC and QREC count a 0/1 column ``event`` in place of ``observed``, if there is one.
     """
 
 
@@ -61,6 +62,8 @@ class Task(ABC):
     """Full keys, such as ``train.rg``, that the leaderboard shows beside the primary metric."""
     simulated_source: ClassVar[type[Source]]
     """The data used where none is named."""
+    template_module: ClassVar[str | None] = None
+    """A module with a small working ``MyModel`` named ``my_model``, which ``riskdeck new-plugin`` copies."""
 
     @abstractmethod
     def splits(self, data: Any, backtest: Backtest, rng: np.random.Generator) -> Iterable[Split]:

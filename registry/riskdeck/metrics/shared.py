@@ -46,12 +46,23 @@ def _of_order(score: Callable[[Array, Array], float]) -> Callable[[pd.DataFrame]
     return lambda table: score(table["observed"].to_numpy(), table["prediction"].to_numpy())
 
 
+def events_of(table: pd.DataFrame) -> Array:
+    """What AUC and QREC count: the task's ``event`` column, or else the outcome itself."""
+    return table["event" if "event" in table else "observed"].to_numpy(dtype=float)
+
+
+def _auc(table: pd.DataFrame) -> float:
+    return auc(events_of(table), table["prediction"].to_numpy())
+
+
 def _normalised_rg(observed: Array, prediction: Array) -> float:
     return rg(observed, prediction) / rg(observed, observed) if np.ptp(observed) > 0 else math.nan
 
 
 def _mean_over_periods(score: Callable[[Array, Array], float], table: pd.DataFrame) -> float:
-    observed, prediction = table["observed"].to_numpy(), table["prediction"].to_numpy()
+    observed, prediction = events_of(table), table["prediction"].to_numpy()
+    if not ((observed == 0) | (observed == 1)).all():
+        return math.nan
     periods = table.groupby("period").indices.values() if "period" in table else [slice(None)]
     values = [score(observed[rows], prediction[rows]) for rows in periods if observed[rows].any()]
     return float(np.mean(values)) if values else math.nan
@@ -82,6 +93,6 @@ SHARED_METRICS = (
     Metric("rg_max", None, "RG of a perfect order", score=_of_order(lambda y, _: rg(y, y))),
     Metric("rg_norm", "max", "RG over RG of a perfect order (unsigned)", score=_of_order(_normalised_rg)),
     Metric("rga", "max", "signed rank accuracy", score=_of_order(rga)),
-    Metric("auc", "max", "area under the ROC curve", score=_of_order(auc)),
+    Metric("auc", "max", "area under the ROC curve", score=_auc),
     *(metric for share in QREC_SHARES for metric in _qrec_metrics(share)),
 )

@@ -54,7 +54,8 @@ def _find_class(name: str, model_name: str, plugin_packages: frozenset[str]) -> 
     if module_name not in sys.modules and package not in plugin_packages:
         raise InputError(
             f"This fit of the model {model_name!r} needs the plugin package {package!r}, which is not "
-            "installed or did not load. Install it; `riskdeck plugins` shows what is there."
+            "installed or did not load. Install it, or add --plugin FILE.py if it is a single file. "
+            "`riskdeck plugins` shows what is there."
         )
     try:
         found = getattr(importlib.import_module(module_name), class_name)

@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import yaml
 
 from riskdeck.backtest import Backtest
 from riskdeck.contracts.evaluation import Evaluation, Findings
 from riskdeck.contracts.fit import Fit
 from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError
-from riskdeck.loading import load_fit
 from riskdeck.output import to_csv, with_index_shown
+from riskdeck.saved_fits import load_fit_folder
 from riskdeck.tracking.records import RECORD_VERSION, RunRecord
 from riskdeck.tracking.store import Store
 
@@ -27,7 +28,8 @@ if TYPE_CHECKING:
 RECORD_FILE = "record.json"
 FINDINGS_FILE = "findings/findings.json"
 MODEL_FOLDER = "model"
-FIT_FOLDER = f"{MODEL_FOLDER}/artifacts/fit"
+FIT_IN_MODEL = "artifacts/fit"
+FIT_FOLDER = f"{MODEL_FOLDER}/{FIT_IN_MODEL}"
 PLOTS_FOLDER = "plots"
 _CSV_ROWS = 20_000
 """Up to this many predictions are also written as CSV, which MLflow's UI can show."""
@@ -40,6 +42,11 @@ def write_json(path: Path, content: Mapping[str, Any]) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     text = json.dumps({"format_version": RECORD_VERSION, **content}, indent=1, default=plain)
     path.write_text(text, encoding="utf-8")
+
+
+def write_yaml(path: Path, content: Mapping[str, Any]) -> None:
+    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+    path.write_text(yaml.dump(content, Dumper=dumper, sort_keys=False, allow_unicode=True), encoding="utf-8")
 
 
 def unique_names(names: Iterable[str], forbidden: str) -> dict[str, str]:
@@ -138,7 +145,7 @@ def read_fit(store: Store, run: RunRecord) -> Fit:
             raise InputError(
                 f"Run {run.run_id} has no saved fit: {reason}. `riskdeck compare` lists the runs."
             )
-        return load_fit(folder)
+        return load_fit_folder(folder)
 
 
 def read_evaluation(store: Store, run: RunRecord) -> Evaluation:

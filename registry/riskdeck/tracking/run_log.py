@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import yaml
 from mlflow.entities import Dataset, DatasetInput, InputTag
 
 from riskdeck.contracts.data import Data
@@ -18,7 +17,6 @@ from riskdeck.redaction import redact
 from riskdeck.spec import RunSpec
 from riskdeck.storage.hashing import content_hash
 from riskdeck.tracking import files, records
-from riskdeck.tracking.liveness import this_process
 from riskdeck.tracking.mlflow_model import write_model
 from riskdeck.tracking.records import RunRecord
 from riskdeck.tracking.store import Store
@@ -29,14 +27,14 @@ _NOT_IN_KEYS = r"[^\w.-]+"
 
 
 def start_child(
-    store: Store, sweep: RunRecord, name: str, spec: RunSpec, data: Data, data_hash: str
+    store: Store, sweep: RunRecord, name: str, spec: RunSpec, data: Data, data_hash: str, owner: str
 ) -> RunRecord:
     """Open the run, with all that identifies it should it go no further."""
     tags = {
         records.KIND: "run",
         records.PARENT: sweep.run_id,
         records.LAUNCH: sweep.tags[records.LAUNCH],
-        records.OWNER: this_process(),
+        records.OWNER: owner,
         records.KEY: spec.key(data_hash),
         records.TASK: spec.model.task,
         records.DATA_LABEL: data.label,
@@ -70,6 +68,8 @@ def log_evaluation(store: Store, run: RunRecord, spec: RunSpec, evaluation: Eval
             (folder / "warnings.txt").write_text(redact("\n".join(messages)) + "\n", encoding="utf-8")
     _log_dataset(store, run, spec, summary)
     tags = {} if evaluation.predictions is None else {records.TEST_HASH: _test_hash(evaluation)}
+    if evaluation.warnings:
+        tags[records.WARNINGS] = "\n".join(" ".join(warning.split()) for warning in evaluation.warnings)
     store.log(run.run_id, metrics=[row for row in metrics if math.isfinite(row[1])], tags=tags)
 
 
@@ -127,9 +127,7 @@ def _write_record(
     folder: Path, run: RunRecord, spec: RunSpec, data: Data, results: dict[str, Any], summary: dict[str, Any]
 ) -> None:
     config = spec.to_config()
-    dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-    text = yaml.dump(config, Dumper=dumper, sort_keys=False, allow_unicode=True)
-    (folder / "config.yaml").write_text(text, encoding="utf-8")
+    files.write_yaml(folder / "config.yaml", config)
     record = {
         "config": config,
         "command": spec.command(),

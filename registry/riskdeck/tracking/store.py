@@ -100,7 +100,7 @@ class Store:
     def search(
         self, experiment_ids: Sequence[str], tags: Mapping[str, str], *conditions: str
     ) -> list[RunRecord]:
-        """The runs that have these tags. Their values are riskdeck's own hashes and ids, never users' text."""
+        """The runs with these tags, whose values are riskdeck's own hashes and ids, never users' text."""
         query = " and ".join([*(f"tags.`{key}` = '{value}'" for key, value in tags.items()), *conditions])
         with self.guarded():
             runs = _all_pages(self.client.search_runs, list(experiment_ids), query)
@@ -190,18 +190,21 @@ class Store:
         with tempfile.TemporaryDirectory(prefix="riskdeck-") as folder:
             yield Path(folder)
             with self.guarded():
-                self._repository(run).log_artifacts(folder)
+                self._repository(run.artifact_uri).log_artifacts(folder)
+
+    def artifact(self, run: RunRecord, name: str) -> contextlib.AbstractContextManager[Path | None]:
+        """A run's file or folder as a local path for the length of the block, or ``None`` if it has none."""
+        return self.local_copy(run.artifact_uri, name)
 
     @contextlib.contextmanager
-    def artifact(self, run: RunRecord, name: str) -> Iterator[Path | None]:
-        """A run's file or folder as a local path for the length of the block, or ``None`` if it has none."""
-        if (local := get_local_path_or_none(run.artifact_uri)) is not None:
+    def local_copy(self, root_uri: str, name: str) -> Iterator[Path | None]:
+        if (local := get_local_path_or_none(root_uri)) is not None:
             path = Path(local, name)
             yield path if path.exists() else None
             return
         with tempfile.TemporaryDirectory(prefix="riskdeck-") as folder:
             with self.guarded():
-                repository = self._repository(run)
+                repository = self._repository(root_uri)
                 listed = {file.path for file in repository.list_artifacts(name.rpartition("/")[0] or None)}
                 copy = Path(repository.download_artifacts(name, folder)) if name in listed else None
             yield copy
@@ -213,8 +216,8 @@ class Store:
             raise InputError(f"Run {run.run_id} was stored by a newer riskdeck. Upgrade riskdeck to open it.")
         return content or None
 
-    def _repository(self, run: RunRecord) -> Any:
-        return get_artifact_repository(run.artifact_uri, tracking_uri=self.uri)
+    def _repository(self, root_uri: str) -> Any:
+        return get_artifact_repository(root_uri, tracking_uri=self.uri)
 
 
 def _all_pages(search: Any, *arguments: Any) -> Iterator[Any]:

@@ -1,0 +1,5 @@
+"""The ``riskdeck`` command."""
+
+from riskdeck.cli.dispatch import main
+
+__all__ = ["main"]

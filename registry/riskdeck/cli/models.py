@@ -1,0 +1,44 @@
+"""``riskdeck models``."""
+
+import inspect
+from argparse import ArgumentParser, Namespace
+
+import pandas as pd
+
+from riskdeck.cli.arguments import add_format
+from riskdeck.contracts.settings import default_values
+from riskdeck.discovery import get_registry
+from riskdeck.output import write_table
+from riskdeck.spec import flatten, override_text
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("model", nargs="?", help="show this model's equation and settings")
+    parser.add_argument("--task", help="only the models of this task")
+    add_format(parser)
+
+
+def run(args: Namespace) -> int:
+    registry = get_registry()
+    models = list(registry.models.values()) if args.model is None else [registry.models.find(args.model)]
+    if args.task is not None:
+        models = [model for model in models if model.task == registry.tasks.find(args.task).name]
+    if args.model is not None and args.format == "table" and models:
+        print(f"{args.model} ({models[0].task} task)\n\n{inspect.getdoc(models[0])}\n")
+        for key, value in flatten({"model": default_values(models[0])}).items():
+            print(f"  {key}={override_text(value)}")
+        return 0
+    rows = [
+        (
+            model.name,
+            model.task,
+            registry.models.owners[model.name].name,
+            (inspect.getdoc(model) or "").partition("\n")[0],
+            default_values(model),
+        )
+        for model in models
+    ]
+    table = pd.DataFrame(rows, columns=["name", "task", "plugin", "description", "settings"])
+    hidden = {"table": ["plugin", "settings"], "csv": ["settings"], "json": []}[args.format]
+    write_table(table.drop(columns=hidden), args.format)
+    return 0

@@ -1,0 +1,41 @@
+"""``riskdeck rerun``."""
+
+from argparse import ArgumentParser, Namespace
+
+from riskdeck.errors import InputError
+from riskdeck.output import printable, to_text
+from riskdeck.spec import part_groups
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("run_id")
+    parser.add_argument(
+        "overrides", nargs="*", metavar="key=value", help="such as data.path=, if the file has moved"
+    )
+
+
+def run(args: Namespace) -> int:
+    from riskdeck.rerun import rerun
+    from riskdeck.sweeping.quoting import nested_values
+    from riskdeck.tracking.store import Store
+
+    changes = nested_values(args.overrides)
+    if not set(changes) <= {"data", *part_groups()}:
+        raise InputError("A rerun keeps its model, backtest and seed: only the data's settings can be given.")
+    store = Store()
+    record = store.run(args.run_id)
+    result = rerun(store, record, changes)
+    then, now = (digest[:12] for digest in result.data_hashes)
+    print(printable(f"Repeated run {record.run_id[:8]}: {record.name} on {record.data_label}\n"))
+    print(f"Data: unchanged (hash {now})." if then == now else f"Data: CHANGED (hash {then}, now {now}).")
+    print(
+        "Versions: unchanged." if result.versions.empty else f"Versions: CHANGED.\n{to_text(result.versions)}"
+    )
+    if result.metrics.empty and result.predictions is None:
+        print(f"Results: reproduced. All {result.compared} metrics and every backtest prediction agree.")
+        return 0
+    count = f"{len(result.metrics)} of {result.compared}"
+    print(f"Results: DIFFERENT. {count} metrics differ. {result.predictions or ''}".rstrip())
+    if not result.metrics.empty:
+        print(to_text(result.metrics))
+    return 0

@@ -1,0 +1,98 @@
+"""Repeating a run from its record, and finding what has changed since."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from riskdeck.cores import cap_threads
+from riskdeck.discovery import get_registry
+from riskdeck.errors import InputError
+from riskdeck.evaluation import evaluate
+from riskdeck.spec import RunSpec
+from riskdeck.tracking.files import read_predictions, read_record
+from riskdeck.tracking.records import RunRecord
+from riskdeck.tracking.store import Store
+from riskdeck.versions import all_versions
+
+TOLERANCE = 1e-9
+"""Relative. A smaller difference is rounding."""
+
+
+@dataclass(frozen=True)
+class Rerun:
+    data_hashes: tuple[str, str]
+    """Then and now."""
+    versions: pd.DataFrame
+    """Those that changed."""
+    metrics: pd.DataFrame
+    """Those that differ, times aside."""
+    compared: int
+    predictions: str | None
+    """How the backtest's predictions differ, if they do."""
+
+
+def rerun(store: Store, run: RunRecord, changes: Mapping[str, Any]) -> Rerun:
+    """``changes`` amend the recorded configuration, as when the data file has moved. Nothing is logged."""
+    if "model" not in run.params:
+        raise InputError(f"Run {run.run_id} is not one model's run. `riskdeck compare` lists those.")
+    record = read_record(store, run)
+    loaded = {plugin.path.name for plugin in get_registry().plugins if plugin.path and plugin.loaded}
+    if absent := [file for file in record["plugin_files"] if Path(file).name not in loaded]:
+        raise InputError(f"This run used a plugin file. Add --plugin {absent[0]}")
+    spec = RunSpec.from_config(_amended(record["config"], changes))
+    cap_threads(1)
+    # Relative paths in the record start from the folder that the run was started in.
+    folder = Path(record["working_folder"])
+    with contextlib.chdir(folder if folder.is_dir() else Path.cwd()):
+        data = spec.source.load()
+    now = evaluate(spec.model, data, spec.backtest, spec.seed)
+    then = record.get("metrics", {})
+    keys = [key for key in dict.fromkeys([*then, *now.metrics]) if not key.startswith("time.")]
+    pairs = [(key, then.get(key, math.nan), now.metrics.get(key, math.nan)) for key in keys]
+    differing = [
+        (key, old, new, new - old)
+        for key, old, new in pairs
+        if not math.isclose(old, new, rel_tol=TOLERANCE, abs_tol=1e-12)
+    ]
+    old_versions, new_versions = record["versions"], all_versions()
+    versions = [
+        (name, old_versions.get(name), new_versions.get(name)) for name in old_versions | new_versions
+    ]
+    return Rerun(
+        (record["data"]["hash"], data.content_hash()),
+        pd.DataFrame([row for row in versions if row[1] != row[2]], columns=["package", "then", "now"]),
+        pd.DataFrame(differing, columns=["metric", "then", "now", "change"]),
+        len(keys),
+        _prediction_change(read_predictions(store, run), now.predictions),
+    )
+
+
+def _amended(config: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    amended = dict(config)
+    for key, value in changes.items():
+        if isinstance(value, Mapping) and isinstance(config.get(key), Mapping):
+            value = _amended(config[key], value)
+        elif isinstance(value, str) and Path(value).is_file():
+            value = str(Path(value).resolve())
+        amended[key] = value
+    return amended
+
+
+def _prediction_change(then: pd.DataFrame | None, now: pd.DataFrame | None) -> str | None:
+    old, new = (np.empty(0) if table is None else table["prediction"].to_numpy() for table in (then, now))
+    if len(old) != len(new):
+        return f"The backtest had {len(old)} predictions and now has {len(new)}."
+    changed = ~np.isclose(old, new, rtol=TOLERANCE, atol=1e-12)
+    if not changed.any():
+        return None
+    return (
+        f"{changed.sum()} of {len(old)} backtest predictions differ, by up to {np.abs(new - old).max():.3g}."
+    )

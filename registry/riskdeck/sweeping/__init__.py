@@ -1,0 +1,1 @@
+"""Everything that touches Hydra: from a command line to launched jobs."""

@@ -1,0 +1,131 @@
+"""The end of a sweep: the leaders' plots, the study's findings, the report, and what is printed."""
+
+from __future__ import annotations
+
+import contextlib
+import sys
+import textwrap
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from riskdeck.comparison import compare_runs, format_leaderboards
+from riskdeck.contracts.evaluation import Findings
+from riskdeck.errors import StoreError
+from riskdeck.output import printable, to_text
+from riskdeck.redaction import redact
+from riskdeck.reporting import render_report
+from riskdeck.sweeping.job import Job
+from riskdeck.sweeping.planning import Plan
+from riskdeck.sweeping.request import Request
+from riskdeck.tracking import files, records
+from riskdeck.tracking.records import RunRecord
+from riskdeck.tracking.store import Store
+
+LEADERS = 3
+_PRINTED_ROWS = 25
+_PRINTED_BOARDS = 12
+
+
+def conclude(request: Request, store: Store, job: Job, plan: Plan, not_run: Mapping[str, str]) -> int:
+    runs = store.sweep_runs(job.sweep)
+    boards = compare_runs(store, runs)
+    finished = [run for run in runs if run.finished]
+    if finished:
+        print(format_leaderboards(boards[:_PRINTED_BOARDS], _PRINTED_ROWS))
+    if len(boards) > _PRINTED_BOARDS:
+        print(f"\n... and {len(boards) - _PRINTED_BOARDS} more leaderboards, which `riskdeck compare` shows.")
+    problems: dict[str, str] = {}
+    if not job.plots and request.options.plots != "none":
+        with _noting(problems, "the leaders' plots"):
+            for run in (
+                run for board in boards[:_PRINTED_BOARDS] for run in board.runs[:LEADERS] if run.finished
+            ):
+                files.read_plots(store, run)
+    if request.study is not None and finished:
+        with _noting(problems, "the study's analysis"):
+            _analyse(request, store, job.sweep, plan, finished)
+    with _noting(problems, "the report"):
+        html = render_report(store, job.sweep, boards, draw_missing_plots=request.options.plots != "none")
+        with store.adding_files(job.sweep) as folder:
+            (folder / "report.html").write_text(html, encoding="utf-8")
+    store.end_run(job.sweep.run_id, "FINISHED" if finished else "FAILED")
+
+    failed = [run for run in runs if not run.finished and run.key not in not_run]
+    _print_list(
+        "Notes on the data", {p.data.label: "\n".join(p.data.notes) for p in plan.points if p.data.notes}
+    )
+    _print_list(
+        "Warnings", {run.name: run.tags[records.WARNINGS] for run in runs if records.WARNINGS in run.tags}
+    )
+    _print_list("Skipped", plan.skipped)
+    _print_list("Failed", {f"{run.name} ({run.run_id[:8]})": run.error for run in failed} | problems)
+    _print_list(
+        "Not run", {plan.name_of(point): not_run[point.key] for point in plan.points if point.key in not_run}
+    )
+    name = printable(store.experiment_name(job.sweep.experiment_id))
+    print(f"\n{len(finished)} of {len(plan.points) or len(runs)} runs finished in the experiment {name}.")
+    if finished:
+        print("Next: riskdeck compare | riskdeck report --out report.html | riskdeck ui")
+    if failed and not finished and all(records.BAD_INPUT in run.tags for run in failed):
+        print(f"error: {printable(failed[0].error)}", file=sys.stderr)
+        return 2
+    return 1 if failed or not_run or problems or not finished else 0
+
+
+@contextlib.contextmanager
+def _noting(problems: dict[str, str], step: str) -> Iterator[None]:
+    """The runs are safe by now, so a failing step is listed and the others go on."""
+    try:
+        yield
+    except StoreError:
+        raise
+    except Exception as error:
+        problems[step] = f"{type(error).__name__}: {error}"
+
+
+def _analyse(
+    request: Request, store: Store, sweep: RunRecord, plan: Plan, finished: Sequence[RunRecord]
+) -> None:
+    if request.study is None or request.study.analysis is None:
+        return
+    by_key = {run.key: run for run in finished}
+    evaluations = [
+        replace(files.read_evaluation(store, by_key[point.key]), data=point.data, source=point.spec.source)
+        for point in plan.points
+        if point.key in by_key
+    ]
+    findings = request.study.analyse(evaluations) or Findings()
+    with store.adding_files(sweep) as folder:
+        files.write_findings(folder, findings)
+    for title, table in findings.tables.items():
+        print(f"\n{printable(title)}\n{to_text(table.head(60))}")
+        if len(table) > 60:
+            print(f"... and {len(table) - 60} more rows, in the report.")
+    for note in findings.notes:
+        print("\n" + textwrap.fill(printable(note), 100))
+
+
+def _print_list(title: str, reasons: Mapping[str, str]) -> None:
+    """Each reason once, after all that it applies to."""
+    subjects = defaultdict(list)
+    for subject, lines in reasons.items():
+        for reason in lines.splitlines() or [""]:
+            subjects[reason].append(subject)
+    if subjects:
+        print(f"\n{title}:")
+    for reason, names in list(subjects.items())[:_PRINTED_ROWS]:
+        shown = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+        line = printable(redact(f"{shown}: {reason}"))
+        print(
+            textwrap.fill(
+                line,
+                100,
+                initial_indent="  ",
+                subsequent_indent="    ",
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+        )
+    if len(subjects) > _PRINTED_ROWS:
+        print(f"  ... and {len(subjects) - _PRINTED_ROWS} more, in the report.")

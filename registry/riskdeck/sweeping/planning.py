@@ -1,0 +1,90 @@
+"""From candidate grid points to those that will run, and the reasons why the others will not."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+from riskdeck.contracts.data import Data
+from riskdeck.errors import InputError
+from riskdeck.spec import RunSpec, flatten, override_text, run_name, varying_keys
+from riskdeck.sweeping.datasets import Datasets
+from riskdeck.sweeping.grid import Candidate, Grid
+from riskdeck.sweeping.quoting import key_of
+from riskdeck.sweeping.request import Request
+
+
+@dataclass(frozen=True)
+class Point:
+    spec: RunSpec
+    key: str
+    overrides: list[str]
+    """What makes Hydra compose ``spec``."""
+    data: Data
+
+
+@dataclass(frozen=True)
+class Plan:
+    points: list[Point]
+    skipped: dict[str, str]
+    """The reason, by the point's label."""
+    name_keys: dict[str, list[str]]
+    """For each model, the settings that tell its runs apart."""
+
+    def name_of(self, point: Point) -> str:
+        return run_name(point.spec.params(), self.name_keys[point.spec.model.name])
+
+
+def make_plan(request: Request, datasets: Datasets) -> Plan:
+    grid = Grid(request)
+    candidates, skipped, suited = grid.candidates(), grid.skipped, []
+    for candidate in candidates:
+        data, _ = datasets.load(candidate.spec.source)
+        if reason := candidate.spec.model.unsuitable(data):
+            skipped[f"{candidate.label} on {data.label}"] = reason
+        else:
+            suited.append(candidate)
+    points: dict[str, Point] = {}
+    for candidate in _aligned(suited, datasets):
+        data, data_hash = datasets.load(candidate.spec.source)
+        key = candidate.spec.key(data_hash)
+        if key not in points:
+            points[key] = Point(candidate.spec, key, _job_overrides(request, candidate), data)
+        elif candidate.ignored:
+            keys = " and ".join(map(key_of, candidate.ignored))
+            skipped[candidate.label] = f"it has no {keys}, so it runs only once"
+    if not points:
+        reasons = "".join(f"\n  {label}: {reason}" for label, reason in list(skipped.items())[:20])
+        raise InputError(f"Nothing to run: no chosen model suits the data (see `riskdeck models`).{reasons}")
+    by_model = defaultdict(list)
+    for point in points.values():
+        by_model[point.spec.model.name].append(point.spec.params())
+    return Plan(
+        list(points.values()), skipped, {name: varying_keys(params) for name, params in by_model.items()}
+    )
+
+
+def _aligned(candidates: list[Candidate], datasets: Datasets) -> list[Candidate]:
+    """Let the task adjust the models that will be compared, on each data set."""
+    rivals = defaultdict(list)
+    for position, candidate in enumerate(candidates):
+        rivals[datasets.load(candidate.spec.source)[1]].append(position)
+    aligned = list(candidates)
+    for positions in rivals.values():
+        first = candidates[positions[0]].spec
+        models = first.task.align(
+            [candidates[at].spec.model for at in positions], datasets.load(first.source)[0]
+        )
+        for position, model in zip(positions, models, strict=True):
+            aligned[position] = replace(
+                candidates[position], spec=replace(candidates[position].spec, model=model)
+            )
+    return aligned
+
+
+def _job_overrides(request: Request, candidate: Candidate) -> list[str]:
+    """The chosen groups, and each value that differs from theirs."""
+    defaults = request.composer.defaults(candidate.groups)
+    values = flatten(candidate.spec.to_config(), names_as_groups=False)
+    changed = [key for key, value in values.items() if key not in defaults or defaults[key] != value]
+    return [*candidate.groups, *(f"{key}={override_text(values[key])}" for key in changed)]

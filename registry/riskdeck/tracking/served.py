@@ -1,0 +1,26 @@
+"""The Python model behind every logged fit. Logged models import it from here, so it stays here."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from mlflow.pyfunc import PythonModel
+
+from riskdeck.forecasting import make_forecast
+from riskdeck.loading import load_fit
+from riskdeck.reading import read_table
+
+
+class ServedFit(PythonModel):
+    """Forecasts from the rows it is given, or from the end of the training data if there are none."""
+
+    # MLflow would otherwise derive a schema from the annotations, in place of the logged signature.
+    _skip_type_hint_validation = True
+
+    def load_context(self, context: Any) -> None:
+        self._fit = load_fit(context.artifacts["fit"])
+
+    def predict(self, context: Any, model_input: Any, params: dict[str, Any] | None = None) -> Any:
+        params = params or {}
+        table = read_table(model_input) if len(model_input) else None
+        return make_forecast(self._fit, table, params.get("horizon") or None, params.get("seed", 0))[0]
