@@ -1,0 +1,65 @@
+"""One fit and one fold of predictions, which the checks compare with variations of it."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from riskdeck.arrays import Array
+from riskdeck.contracts.data import Data
+from riskdeck.contracts.fit import Fit
+from riskdeck.contracts.model import Model
+from riskdeck.contracts.task import Split, Task
+from riskdeck.evaluation import backtest_splits
+from riskdeck.predictive import Predictive
+from riskdeck.storage.hashing import content_hash
+
+
+@dataclass
+class Trial:
+    model: Model
+    task: Task
+    data: Data
+    seed: int
+
+    def __post_init__(self) -> None:
+        # The model works on a copy, so that one which changes its input spoils no other check.
+        self._own_data = copy.deepcopy(self.data)
+        self.split: Split = next(
+            iter(backtest_splits(self.task, self._own_data, self.task.example_backtest(), 0))
+        )
+        self.hash_before = self.input_hash()
+
+    def input_hash(self) -> str:
+        return content_hash([self._own_data, self.split.train, self.split.query])
+
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.seed)
+
+    @cached_property
+    def fit(self) -> Fit:
+        return self.model.fit(self.split.train, self.rng())
+
+    @cached_property
+    def predictive(self) -> Predictive:
+        return self.predict_with(self.fit)
+
+    def predict_with(self, fit: Fit) -> Predictive:
+        return self.task.predict(fit, self.split, self.rng())
+
+    def on(self, data: Data) -> Trial:
+        return Trial(self.model, self.task, data, self.seed)
+
+    def keys(self) -> pd.DataFrame:
+        """What identifies each prediction, indexed by its position, in an order that row order cannot move."""
+        keys = self.split.truth.drop(columns="observed").reset_index(drop=True)
+        return keys.sort_values(list(keys.columns), kind="stable")
+
+
+def fingerprint(predictive: Predictive) -> Array:
+    """The point forecast and the 90% interval, a row an outcome."""
+    return np.column_stack([predictive.point(), *predictive.interval(0.9)])
