@@ -1,8 +1,45 @@
-"""The history task."""
+"""Index histories: Heston's price of risk, and value at risk with its backtest."""
 
 from riskdeck import Metric, Model, Source, Task
+from riskdeck_volatility.history import metrics
+from riskdeck_volatility.history.data import IndexHistory
+from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery
+from riskdeck_volatility.history.models.baselines import Historical, NormalReturns, StudentT
+from riskdeck_volatility.history.models.bayes_sv import BayesSV
+from riskdeck_volatility.history.models.cir_proxy import CirProxy
+from riskdeck_volatility.history.models.garch import Garch
+from riskdeck_volatility.history.models.heston_iterative import HestonIterative
+from riskdeck_volatility.history.models.heston_ml import HestonML
+from riskdeck_volatility.history.sources import SP500, IndexHistoryFile, SimulatedIndex
+from riskdeck_volatility.history.task import IndexHistoryTask
 
-MODELS: tuple[type[Model], ...] = ()
-TASKS: tuple[type[Task], ...] = ()
-SOURCES: tuple[type[Source], ...] = ()
-METRICS: tuple[Metric, ...] = ()
+MODELS: tuple[type[Model], ...] = (
+    CirProxy,
+    HestonIterative,
+    HestonML,
+    Historical,
+    NormalReturns,
+    StudentT,
+    Garch,
+    BayesSV,
+)
+TASKS: tuple[type[Task], ...] = (IndexHistoryTask,)
+SOURCES: tuple[type[Source], ...] = (IndexHistoryFile, SP500, SimulatedIndex)
+METRICS: tuple[Metric, ...] = metrics.METRICS
+
+__all__ = [
+    "SP500",
+    "BayesSV",
+    "CirProxy",
+    "Garch",
+    "HestonIterative",
+    "HestonML",
+    "Historical",
+    "IndexHistory",
+    "IndexHistoryFile",
+    "NormalReturns",
+    "ReturnFit",
+    "ReturnQuery",
+    "SimulatedIndex",
+    "StudentT",
+]

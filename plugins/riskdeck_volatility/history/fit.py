@@ -1,0 +1,102 @@
+"""What every model of an index history is asked, and what its fit does with the answer."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from riskdeck import Fit, InputError, Predictive, Seed, Source, Table, check_limit
+from riskdeck_volatility.history.data import FEWEST_RETURNS, IndexHistory
+from riskdeck_volatility.history.distribution import QuantileGrid
+from riskdeck_volatility.history.reading.calendar import period_name
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class ReturnQuery:
+    """The log return from the last date of ``history`` over each of ``horizons``, in periods, ascending."""
+
+    history: IndexHistory
+    horizons: tuple[int, ...]
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class ReturnFit(Fit):
+    """The base of this task's fits. A subclass adds its own fields and ``predict``."""
+
+    history: IndexHistory
+    """As much of the training data as a forecast needs. Newer data is joined on to it."""
+
+    def __post_init__(self) -> None:
+        self.history = self.history.first_quote_only()
+
+    @abstractmethod
+    def predict(self, query: ReturnQuery, rng: Seed = None) -> Predictive:
+        """One distribution for each horizon. The query's history may reach beyond the training data."""
+
+    def forecast(
+        self, horizon: int | None = None, data: IndexHistory | None = None, rng: Seed = None
+    ) -> pd.DataFrame:
+        """The log return over 1 to ``horizon`` periods (a year by default), with VaR, ES and moments."""
+        horizon = self.checked_horizon(horizon)
+        history = self.history_with(data)
+        grid = QuantileGrid.of(self.predict(ReturnQuery(history, tuple(range(1, horizon + 1))), rng))
+        lower, upper = grid.interval(0.9)
+        keys = {"origin": f"{history.dates[-1]:%Y-%m-%d}", "horizon": np.arange(1, horizon + 1)}
+        head = pd.DataFrame({**keys, "forecast": grid.mean(), "lower": lower, "upper": upper})
+        return head.join(grid.describe().drop(columns="mean")).assign(origin_price=history.price[-1])
+
+    def checked_horizon(self, horizon: int | None) -> int:
+        if horizon is None:
+            return self.history.periods_per_year
+        if horizon < 1:
+            raise InputError(f"The horizon must be at least 1, not {horizon}.")
+        check_limit("horizon", horizon, "The forecast horizon")
+        return horizon
+
+    def history_with(self, data: IndexHistory | None) -> IndexHistory:
+        return self.history if data is None else self.history.continued_by(data)
+
+    def new_data(self, table: Table, **parts: Source) -> IndexHistory:
+        return self.history.read_newer(table)
+
+    def example_input(self) -> pd.DataFrame:
+        return self.history.rows(slice(-10, None)).as_input()
+
+    def risk(self) -> pd.DataFrame:
+        """VaR, expected shortfall and moments of the log return, from one period to one year."""
+        year = self.history.periods_per_year
+        horizons = tuple(sorted({1, max(1, year // 25), max(1, year // 4), year}))
+        table = QuantileGrid.of(self.predict(ReturnQuery(self.history, horizons), 0)).describe()
+        return table.set_axis(pd.Index(horizons, name=f"{period_name(year)}s"))
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"risk": self.risk()}
+
+    def plots(self) -> dict[str, Figure]:
+        from riskdeck_volatility.history.plots import return_fan
+
+        return {"return_forecast": return_fan(self)}
+
+    def summary(self) -> str:
+        risk = self.risk().to_string(float_format="{:.4f}".format)
+        return f"{super().summary()}\n\nLog return from {self.history.dates[-1]:%Y-%m-%d}:\n{risk}"
+
+
+def recent(history: IndexHistory, returns: int) -> IndexHistory:
+    """The end of the prices, for a fit that needs no more."""
+    return replace(history.prices_only().rows(slice(-returns - 1, None)), notes=())
+
+
+def require_returns(history: IndexHistory, model: str, needed: int = FEWEST_RETURNS) -> None:
+    if len(history) <= needed:
+        raise InputError(
+            f"The model {model} needs {needed + 1} dates up to {history.dates[-1]:%Y-%m-%d} to forecast from, "
+            f"and has {len(history)}. Give more rows, or rows that follow on from the training data."
+        )

@@ -1,0 +1,162 @@
+"""Models in which returns have one distribution at all times."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+import scipy
+
+from riskdeck import Array, Model, Normal, Seed, estimate_table, likelihood_statistics
+from riskdeck_volatility.history.data import FEWEST_RETURNS, IndexHistory
+from riskdeck_volatility.history.distribution import LEVELS, QuantileGrid, sample_quantiles
+from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery, recent, require_returns
+from riskdeck_volatility.history.likelihood import maximise
+from riskdeck_volatility.history.models.paths import check_paths, draw_seed, simulated_quantiles
+from riskdeck_volatility.history.sources import TASK, history_of
+
+_KEPT_RETURNS = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class Historical(Model):
+    """Historical simulation: the next return is one of the past ones.
+
+    The h-period return has the empirical distribution of all overlapping h-period log returns in the
+    window. Beyond half the window, the longest returns that it holds are stretched by the square root of
+    time about their mean.
+    """
+
+    name: ClassVar[str] = "historical"
+    task: ClassVar[str] = TASK
+
+    window: int | None = None
+    """The number of latest returns used. By default all."""
+
+    def validate(self) -> None:
+        self.require(
+            self.window is None or self.window >= FEWEST_RETURNS, "window", f"at least {FEWEST_RETURNS}"
+        )
+
+    def fit(self, data: IndexHistory, rng: Seed = None) -> "HistoricalFit":
+        history = recent(data, self.window or len(data))
+        returns, warnings = len(history) - 1, []
+        if returns < 200:
+            warnings.append(f"{returns} returns are too few to show a 0.5% quantile.")
+        if returns < 2 * data.periods_per_year:
+            warnings.append(f"Horizons over {returns // 2} periods are scaled by the square root of time.")
+        return HistoricalFit(model=self, history=history, statistics={"nobs": returns}, warnings=warnings)
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class HistoricalFit(ReturnFit):
+    model: Historical
+
+    def predict(self, query: ReturnQuery, rng: Seed = None) -> QuantileGrid:
+        require_returns(query.history, self.model.name)
+        level = np.log(query.history.price[-(self.model.window or len(query.history)) - 1 :])
+        rows = []
+        for horizon in query.horizons:
+            span = min(horizon, (len(level) - 1) // 2)
+            returns = level[span:] - level[:-span]
+            mean, stretch = returns.mean(), horizon / span
+            rows.append(stretch * mean + math.sqrt(stretch) * (sample_quantiles(returns) - mean))
+        return QuantileGrid(np.array(rows))
+
+
+@dataclass(frozen=True, kw_only=True)
+class NormalReturns(Model):
+    """Independent normal log returns.
+
+    r[t] ~ Normal(μ, σ²) for one period, so the h-period return is Normal(hμ, hσ²).
+    """
+
+    name: ClassVar[str] = "normal"
+    task: ClassVar[str] = TASK
+
+    def fit(self, data: IndexHistory, rng: Seed = None) -> "NormalFit":
+        returns = data.returns
+        mean, sd, count = returns.mean(), returns.std(), len(returns)
+        errors = np.array([sd, ((returns - mean) ** 2).std() / (2 * sd)]) / math.sqrt(count)
+        return NormalFit(
+            model=self,
+            history=recent(data, _KEPT_RETURNS),
+            estimates=estimate_table(["mu", "sigma"], [mean, sd], errors),
+            statistics=likelihood_statistics(-count / 2 * np.log(2 * np.pi * np.e * sd**2), 2, count),
+        )
+
+    def recovery_case(self, rng: np.random.Generator) -> tuple[IndexHistory, dict[str, float]]:
+        return history_of(rng.normal(3e-4, 0.012, 2000)), {"mu": 3e-4, "sigma": 0.012}
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class NormalFit(ReturnFit):
+    def predict(self, query: ReturnQuery, rng: Seed = None) -> Normal:
+        (mean, sd), horizons = self.estimates["estimate"].to_numpy(), np.array(query.horizons)
+        return Normal(mean * horizons, sd * np.sqrt(horizons))
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudentT(Model):
+    """Independent log returns with Student's heavy tails.
+
+    r[t] = μ + σ T[t] for one period, where T has ν degrees of freedom. Sums over several periods are
+    simulated.
+    """
+
+    name: ClassVar[str] = "student_t"
+    task: ClassVar[str] = TASK
+
+    paths: int = 50_000
+
+    def validate(self) -> None:
+        check_paths(self, self.paths)
+
+    def fit(self, data: IndexHistory, rng: Seed = None) -> "StudentTFit":
+        returns = data.returns
+        sd = float(returns.std())
+
+        def terms(values: Array) -> Array:
+            mean, scale, nu = values
+            constant = np.log(scale * math.sqrt(nu)) + scipy.special.betaln(nu / 2, 0.5)
+            return -(nu + 1) / 2 * np.log1p(((returns - mean) / scale) ** 2 / nu) - constant
+
+        bounds = {"mu": (returns.min(), returns.max()), "sigma": (sd / 100, 2 * sd), "nu": (2.05, 200.0)}
+        found = maximise(terms, [np.median(returns), 0.8 * sd, 6], bounds)
+        return StudentTFit(
+            model=self,
+            history=recent(data, _KEPT_RETURNS),
+            estimates=found.estimates(lambda values: dict(zip(bounds, values, strict=True))),
+            statistics=likelihood_statistics(found.loglik, 3, len(returns)),
+            converged=found.converged,
+            warnings=found.warnings(),
+            seed=draw_seed(rng),
+        )
+
+    def recovery_case(self, rng: np.random.Generator) -> tuple[IndexHistory, dict[str, float]]:
+        return history_of(3e-4 + 0.009 * rng.standard_t(4, 3000)), {"mu": 3e-4, "sigma": 0.009, "nu": 4.0}
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class StudentTFit(ReturnFit):
+    model: StudentT
+    seed: int
+
+    @cached_property
+    def _known(self) -> dict[tuple[int, ...], QuantileGrid]:
+        return {}
+
+    def predict(self, query: ReturnQuery, rng: Seed = None) -> QuantileGrid:
+        if query.horizons not in self._known:
+            mean, scale, nu = self.estimates["estimate"].to_numpy()
+            generator = np.random.default_rng(self.seed)
+            sums = simulated_quantiles(
+                lambda: generator.standard_t(nu, self.model.paths),
+                query.horizons,
+                scipy.special.stdtrit(nu, LEVELS),
+            )
+            self._known[query.horizons] = QuantileGrid(
+                mean * np.array(query.horizons)[:, None] + scale * sums
+            )
+        return self._known[query.horizons]

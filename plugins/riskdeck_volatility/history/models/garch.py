@@ -1,0 +1,171 @@
+"""GJR-GARCH, estimated by the ``arch`` package."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from riskdeck import Array, Model, Seed, estimate_table, likelihood_statistics
+from riskdeck_volatility.history.data import IndexHistory
+from riskdeck_volatility.history.distribution import LEVELS, QuantileGrid
+from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery, recent, require_returns
+from riskdeck_volatility.history.models.paths import check_paths, draw_seed, simulated_quantiles
+from riskdeck_volatility.history.sources import TASK, history_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MEMORY = 1000
+"""Returns after which the recursion has forgotten its start."""
+_RUNG = 1.4
+"""The ratio between the starting volatilities from which paths are simulated."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Garch(Model):
+    """GJR-GARCH(1,1): volatility clusters, and rises more after a fall.
+
+    r[t] = μ + ε[t], ε[t] = σ[t] z[t], σ²[t] = ω + (α + γ 1{ε[t−1] < 0}) ε²[t−1] + β σ²[t−1], where z is
+    normal, or Student's t with ν degrees of freedom and unit variance. Sums over several periods are
+    simulated.
+    """
+
+    name: ClassVar[str] = "garch"
+    task: ClassVar[str] = TASK
+
+    distribution: Literal["t", "normal"] = "t"
+    asymmetric: bool = True
+    """False sets γ to 0, which is plain GARCH."""
+    paths: int = 50_000
+
+    def validate(self) -> None:
+        check_paths(self, self.paths)
+
+    def fit(self, data: IndexHistory, rng: Seed = None) -> GarchFit:
+        from arch import arch_model
+
+        returns = data.returns
+        sd = float(returns.std())
+        # The optimiser is tuned for returns of about unit size.
+        specification = arch_model(
+            returns / sd, o=int(self.asymmetric), dist=self.distribution, rescale=False
+        )
+        result = specification.fit(disp="off", show_warning=False, options={"maxiter": 500})
+        names = [name.removesuffix("[1]") for name in result.params.index]
+        units = np.array([{"mu": sd, "omega": sd**2}.get(name, 1.0) for name in names])
+        with np.errstate(invalid="ignore"):
+            estimates = estimate_table(
+                names, result.params.to_numpy() * units, result.std_err.to_numpy() * units
+            )
+        values = estimates["estimate"]
+        persistence = values["alpha"] + values.get("gamma", 0.0) / 2 + values["beta"]
+        warnings = [f"{name} is on its bound of 0." for name in ("alpha", "beta") if values[name] < 1e-6]
+        if persistence > 0.9999:
+            warnings.append(
+                "The persistence α + γ/2 + β is on its bound of 1: the variance has no long-run level."
+            )
+        if result.convergence_flag:
+            warnings.append(f"The optimiser stopped early: {result.optimization_result.message}.")
+        loglik = result.loglikelihood - len(returns) * math.log(sd)
+        return GarchFit(
+            model=self,
+            history=recent(data, _MEMORY),
+            estimates=estimates,
+            statistics={
+                **likelihood_statistics(loglik, len(names), len(returns)),
+                "persistence": persistence,
+            },
+            converged=not result.convergence_flag,
+            warnings=warnings,
+            seed=draw_seed(rng),
+        )
+
+    def recovery_case(self, rng: np.random.Generator) -> tuple[IndexHistory, dict[str, float]]:
+        truth = {"mu": 3e-4, "omega": 3e-6, "alpha": 0.05, "beta": 0.88}
+        truth |= {"gamma": 0.09} if self.asymmetric else {}
+        truth |= {"nu": 7.0} if self.distribution == "t" else {}
+        paths = _Paths(truth, np.full(1, 1e-4), rng)
+        return history_of(truth["mu"] + np.concatenate([paths.advance() for _ in range(4000)])), truth
+
+
+class _Paths:
+    def __init__(self, values: dict[str, float], variance: Array, generator: np.random.Generator) -> None:
+        self._values, self._variance, self._generator = values, variance, generator
+
+    def advance(self) -> Array:
+        """The next ε of each path."""
+        size, nu = len(self._variance), self._values.get("nu")
+        if nu is None:
+            shocks = np.sqrt(self._variance) * self._generator.standard_normal(size)
+        else:
+            shocks = np.sqrt(self._variance * (1 - 2 / nu)) * self._generator.standard_t(nu, size)
+        self._variance = _news(self._values, shocks) + self._values["beta"] * self._variance
+        return shocks
+
+
+def _news(values: dict[str, float], shocks: Array) -> Array:
+    # The optimiser may leave α + γ a rounding error below zero.
+    return (
+        values["omega"] + np.maximum(values["alpha"] + values.get("gamma", 0.0) * (shocks < 0), 0) * shocks**2
+    )
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class GarchFit(ReturnFit):
+    model: Garch
+    seed: int
+
+    @cached_property
+    def _values(self) -> dict[str, float]:
+        return dict(self.estimates["estimate"])
+
+    @cached_property
+    def _innovation(self) -> Array:
+        nu = self._values.get("nu")
+        return (
+            scipy.special.ndtri(LEVELS)
+            if nu is None
+            else math.sqrt(1 - 2 / nu) * scipy.special.stdtrit(nu, LEVELS)
+        )
+
+    @cached_property
+    def _rungs(self) -> dict[tuple[int, tuple[int, ...]], Array]:
+        return {}
+
+    def variances(self, history: IndexHistory) -> Array:
+        """σ² for the period after each of the latest dates."""
+        shocks, beta = history.returns[-_MEMORY:] - self._values["mu"], self._values["beta"]
+        start = np.mean(shocks[:50] ** 2)
+        return scipy.signal.lfilter([1], [1, -beta], _news(self._values, shocks), zi=[beta * start])[0]
+
+    def predict(self, query: ReturnQuery, rng: Seed = None) -> QuantileGrid:
+        require_returns(query.history, self.model.name)
+        sd = math.sqrt(self.variances(query.history)[-1])
+        # Quantiles are nearly linear in the starting volatility, so a few simulations serve a whole backtest.
+        rung = math.floor(math.log(sd, _RUNG))
+        share = (sd / _RUNG**rung - 1) / (_RUNG - 1)
+        sums = (1 - share) * self._sums(rung, query.horizons) + share * self._sums(rung + 1, query.horizons)
+        return QuantileGrid(self._values["mu"] * np.array(query.horizons)[:, None] + sums)
+
+    def _sums(self, rung: int, horizons: tuple[int, ...]) -> Array:
+        if (rung, horizons) not in self._rungs:
+            sd = _RUNG**rung
+            paths = _Paths(self._values, np.full(self.model.paths, sd**2), np.random.default_rng(self.seed))
+            self._rungs[rung, horizons] = simulated_quantiles(paths.advance, horizons, sd * self._innovation)
+        return self._rungs[rung, horizons]
+
+    def plots(self) -> dict[str, Figure]:
+        from riskdeck_volatility.history.plots import volatility_plot
+
+        volatility = np.sqrt(self.variances(self.history) * self.history.periods_per_year)
+        dates = pd.Index(self.history.dates[-len(volatility) :])
+        figure = volatility_plot(
+            "garch: the latest conditional volatility", dates, {"conditional": volatility}
+        )
+        return {**super().plots(), "volatility": figure}

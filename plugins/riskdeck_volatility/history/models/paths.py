@@ -1,0 +1,30 @@
+"""Shared by the models that simulate their returns over several periods."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from riskdeck import Array, Model, Seed, check_limit
+from riskdeck_volatility.history.distribution import sample_quantiles
+
+
+def check_paths(model: Model, paths: int) -> None:
+    model.require(paths >= 1000, "paths", "at least 1000")
+    check_limit("paths", paths, "model.paths")
+
+
+def draw_seed(rng: Seed) -> int:
+    """A fit keeps its own seed, so that a saved model gives the same VaR every time it is asked."""
+    return int(np.random.default_rng(rng).integers(2**62))
+
+
+def simulated_quantiles(next_shocks: Callable[[], Array], horizons: tuple[int, ...], first: Array) -> Array:
+    """Quantiles of the sum of the shocks, a row a horizon. Those of the ``first`` shock are known exactly."""
+    rows = {1: first}
+    if horizons[-1] > 1:
+        total, wanted = next_shocks().copy(), set(horizons)
+        for horizon in range(2, horizons[-1] + 1):
+            total += next_shocks()
+            if horizon in wanted:
+                rows[horizon] = sample_quantiles(total)
+    return np.array([rows[horizon] for horizon in horizons])

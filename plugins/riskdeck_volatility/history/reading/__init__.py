@@ -1,0 +1,1 @@
+"""From users' tables to an index history: columns, units, maturities and the calendar."""

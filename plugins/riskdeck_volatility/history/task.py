@@ -1,0 +1,121 @@
+"""The index-history task: forecast the distribution of a log return, and backtest its tail."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from riskdeck import (
+    Array,
+    Backtest,
+    Dependence,
+    Evaluation,
+    InputError,
+    Predictive,
+    Source,
+    Split,
+    Task,
+    time_splits,
+)
+from riskdeck_volatility.history.data import FEWEST_RETURNS, IndexHistory
+from riskdeck_volatility.history.distribution import QuantileGrid
+from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery
+from riskdeck_volatility.history.metrics import METRICS, overlap_of
+from riskdeck_volatility.history.sources import TASK, SimulatedIndex
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_REFITS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Origins:
+    """The forecasts due from one fit. The task keeps this, and hands the fit one ``ReturnQuery`` at a time."""
+
+    history: IndexHistory
+    positions: Array
+    horizon: int
+
+
+class IndexHistoryTask(Task):
+    """Value at risk and expected shortfall of an index, from its history."""
+
+    name: ClassVar[str] = TASK
+    data_type: ClassVar[type[IndexHistory]] = IndexHistory
+    metrics: ClassVar[tuple[str, ...]] = (*(metric.name for metric in METRICS), "crps", "coverage_90")
+    primary_metric: ClassVar[str] = "quantile_loss"
+    headline: ClassVar[tuple[str, ...]] = ("test.breach_rate_0.01", "test.christoffersen_p_0.01")
+    simulated_source: ClassVar[type[Source]] = SimulatedIndex
+
+    def splits(self, data: IndexHistory, backtest: Backtest, rng: np.random.Generator) -> Iterator[Split]:
+        """A forecast from every date in the later half, and a refit about once a year."""
+        if backtest.gap:
+            raise InputError("backtest.gap does not apply to an index history: prices are known at once.")
+        backtest = backtest.with_defaults(kind="expanding", horizon=1, step=1)
+        horizon, step = backtest.horizon or 1, backtest.step or 1
+        if backtest.kind == "holdout":
+            backtest = replace(backtest, kind="expanding", folds=1)
+        first = backtest.window or max(math.ceil((len(data) - horizon) / 2), FEWEST_RETURNS + 1)
+        backtest = backtest.with_defaults(origins=max(1, (len(data) - horizon - first) // step + 1))
+        every = time_splits(len(data), backtest, min_train=FEWEST_RETURNS + 1)
+        years = round(len(every) * step / data.periods_per_year)
+        refits = min(backtest.folds or min(max(years, 1), _MOST_REFITS), len(every))
+        for members in np.array_split(np.arange(len(every)), refits):
+            train = every[members[0]].train
+            origins = np.array([every[member].train[-1] for member in members])
+            truth = {
+                "origin": data.dates[origins],
+                "period": data.dates[origins + horizon],
+                "horizon": horizon,
+                "observed": np.log(data.price[origins + horizon] / data.price[origins]),
+            }
+            known = data.rows(slice(train.start, origins[-1] + 1))
+            query = Origins(known, origins - train.start, horizon)
+            yield Split(data.rows(slice(train.start, train.stop)), query, pd.DataFrame(truth))
+
+    def predict(self, fit: ReturnFit, split: Split, rng: np.random.Generator) -> Predictive:
+        """Oldest origin first, each with a copy of the history up to it: no model can look ahead."""
+        due: Origins = split.query
+        queries = (ReturnQuery(due.history.rows(slice(last + 1)), (due.horizon,)) for last in due.positions)
+        return QuantileGrid.stack([QuantileGrid.of(fit.predict(query, rng)) for query in queries])
+
+    def extra_columns(
+        self, fit: ReturnFit, train: IndexHistory, predictive: Predictive
+    ) -> dict[str, Array | float]:
+        return dict(QuantileGrid.of(predictive).risk_measures())
+
+    def dependence(self, predictions: pd.DataFrame) -> Dependence:
+        return Dependence("period", serial=True, overlap=overlap_of(predictions))
+
+    def plots(self, evaluation: Evaluation) -> dict[str, Figure]:
+        from riskdeck_volatility.history.plots import backtest_plot
+
+        if evaluation.predictions is None:
+            return {}
+        return {"var_backtest": backtest_plot(evaluation.predictions, evaluation.model.name)}
+
+    def example(self) -> IndexHistory:
+        return SimulatedIndex(days=400).load()
+
+    def example_backtest(self) -> Backtest:
+        return Backtest(horizon=3, origins=6, folds=2)
+
+    def shuffled(self, data: IndexHistory, rng: np.random.Generator) -> IndexHistory:
+        frame = data.as_input().iloc[rng.permutation(len(data))]
+        return IndexHistory.from_frame(frame, **data.layout.to_dict())
+
+    def with_other_future(self, data: IndexHistory, split: Split, rng: np.random.Generator) -> IndexHistory:
+        future = np.asarray(data.dates > split.truth["origin"].max())
+        factor = np.where(future, rng.uniform(1.05, 1.3, len(data)), 1.0)
+        return replace(
+            data,
+            price=data.price / factor,
+            implied_vol=data.implied_vol * factor[:, None],
+            rate=data.rate + 0.01 * future,
+        )
