@@ -30,7 +30,7 @@ class CountQuery:
 
 @dataclass(frozen=True, kw_only=True)
 class CountModel(Model):
-    """Base of count models. It gives them the setting through which a sweep shares one estimation window."""
+    """Base of count models, with the setting through which a sweep shares one estimation window."""
 
     task: ClassVar[str] = "count"
 
@@ -57,8 +57,8 @@ def too_short(data: CountData, presample: int, needed: int) -> str | None:
         return None
     return (
         f"column {data.target!r} is too short: it has {len(data)} row(s), {data.timeline.label(0)} to "
-        f"{data.timeline.label(len(data) - 1)}, and {presample + needed} are needed: {presample} for the lags "
-        f"(model.presample) and {needed} to estimate from. Use fewer lags or a longer series."
+        f"{data.timeline.label(len(data) - 1)}, and {presample + needed} are needed: {presample} for the "
+        f"lags (model.presample) and {needed} to estimate from. Use fewer lags or more rows."
     )
 
 
@@ -159,6 +159,6 @@ def require_history(history: CountData, periods: int) -> None:
     """Refuse to forecast from fewer periods than the lags reach back."""
     if len(history) < periods:
         raise InputError(
-            f"{history.label}: {len(history)} row(s) from {history.timeline.label(0)} are too few to forecast "
-            f"from. Give at least {periods}, or rows that follow on from the training data."
+            f"{history.label}: {len(history)} row(s) from {history.timeline.label(0)} are too few to "
+            f"forecast from. Give at least {periods}, or rows that follow on from the training data."
         )

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Data, InputError, Table, read_table
-from riskdeck_count.reading.layout import Form, Frequency, Layout, Roles
+from riskdeck_count.reading.layout import ALL_EVENTS, Form, Frequency, Layout, Roles
 from riskdeck_count.reading.series import read_series
 from riskdeck_count.timeline import Timeline
 
@@ -141,7 +141,10 @@ def read_like(table: Table, history: CountData) -> CountData:
     """The series of ``history`` from a newer table: a wide one, or one arranged as the first was."""
     layout = history.layout
     time = table.find(layout.time or "period") or table.time_column()
-    if table.find(history.target) and layout.form != "events":
+    sums_columns = layout.form == "events" and not (
+        layout.series or layout.value or history.target == ALL_EVENTS
+    )
+    if table.find(history.target) and not (sums_columns or table.find(layout.series or "")):
         layout = Layout(form="wide", frequency=layout.frequency)
     roles = Roles(history.target, tuple(history.contagion), tuple(history.covariates))
     return _from_table(table, replace(layout, time=time), roles, expected=history.timeline)

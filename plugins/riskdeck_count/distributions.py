@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -16,6 +18,7 @@ LARGEST_INTENSITY = 1e15
 _LARGE_SIZE = 1e3
 # Stands in for κ = 0 beside outcomes whose κ is positive.
 _TINY_DISPERSION = 1e-18
+_LONG_SERIES = 200
 
 
 def _size(dispersion: Array | float) -> Array:
@@ -39,7 +42,7 @@ def log_kernel(counts: Array, intensity: Array, dispersion: Array | float) -> Ar
 def _log_rising(counts: Array, size: Array) -> Array:
     """log Γ(y + r) − log Γ(r) − y log r."""
     total = counts + size
-    direct = scipy.special.gammaln(total) - scipy.special.gammaln(size) - counts * np.log(size)
+    direct = _tabulated(scipy.special.gammaln, counts, size) - counts * np.log(size)
     if size.max() < _LARGE_SIZE:
         return direct
     series = (total - 0.5) * np.log1p(counts / size) - counts - counts / (12 * size * total)
@@ -58,8 +61,8 @@ def dispersion_slopes(counts: Array, intensity: Array, dispersion: float) -> Dis
     size = 1 / dispersion
     total, pooled = counts + size, intensity + size
     if size < _LARGE_SIZE:
-        digamma = scipy.special.digamma(total) - scipy.special.digamma(size)
-        trigamma = _trigamma(total) - _trigamma(np.array([size]))
+        digamma = _tabulated(scipy.special.digamma, counts, size)
+        trigamma = _tabulated(partial(scipy.special.zeta, 2), counts, size)
     else:
         step = counts / (size * total)
         squares = step * (1 / size + 1 / total)
@@ -73,8 +76,11 @@ def dispersion_slopes(counts: Array, intensity: Array, dispersion: float) -> Dis
     )
 
 
-def _trigamma(values: Array) -> Array:
-    return scipy.special.zeta(2, values)
+def _tabulated(function: Callable[[Any], Array], counts: Array, size: Array | float) -> Array:
+    """f(y + r) − f(r). A long series holds few different counts, so f is looked up there."""
+    if counts.size > _LONG_SERIES and np.ndim(size) == 0 and counts.max() < counts.size / 2:
+        return function(np.arange(counts.max() + 1) + size)[counts.astype(int)] - function(size)
+    return function(counts + size) - function(size)
 
 
 def cumulative(counts: Array, intensity: Array, dispersion: Array | float) -> Array:

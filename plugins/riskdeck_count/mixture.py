@@ -1,4 +1,4 @@
-"""Quantiles and mean distances of mixtures of negative binomials, at a cost that large counts barely raise."""
+"""Quantiles and mean distances of negative binomial mixtures, at a cost that large counts barely raise."""
 
 from __future__ import annotations
 

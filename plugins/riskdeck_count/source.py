@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -57,16 +56,19 @@ class CountsFile(Source):
             candidates = _candidate_settings(table)
         except InputError:
             return None
-        for settings in candidates:
-            # Trial readings must not leave their notes on the table.
-            notes = list(table.notes)
-            with contextlib.suppress(InputError):
-                try:
-                    CountData.from_frame(table, **settings)
-                finally:
-                    table.notes[:] = notes
-                return {"path": table.name, **settings}
-        return None
+        return next(({"path": table.name, **found} for found in candidates if _loads(table, found)), None)
+
+
+def _loads(table: Table, settings: dict[str, Any]) -> bool:
+    notes = list(table.notes)
+    try:
+        CountData.from_frame(table, **settings)
+    except InputError:
+        return False
+    finally:
+        # A trial reading must not leave its notes on the table.
+        table.notes[:] = notes
+    return True
 
 
 def _candidate_settings(table: Table) -> list[dict[str, Any]]:
@@ -87,7 +89,7 @@ def _candidate_settings(table: Table) -> list[dict[str, Any]]:
             {"time": time, "series": name, "value": numeric[0], "target": found[0]}
             for name, found in groups.items()
         ]
-    # Prices, exposures and the like have several columns of numbers; a list of defaults has an amount at most.
+    # Market data has many columns of numbers; a list of defaults has an id and an amount at most.
     if not counts and len(numeric) <= 2 and labels and getattr(table.periods(time), "freqstr", "") == "D":
         candidates.append({"time": time, "form": "events", "frequency": "quarter"})
     return candidates

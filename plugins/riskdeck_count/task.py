@@ -53,10 +53,13 @@ class CountTask(Task):
         folds = time_splits(len(data), backtest, least)
         if backtest.origins is None and len(folds) > _MOST_DEFAULT_ORIGINS:
             folds = time_splits(len(data), replace(backtest, origins=_MOST_DEFAULT_ORIGINS), least)
+        periods = data.periods.array
         for train, test in folds:
             history, tested = data.rows(train.start, train.stop), np.arange(test.start, test.stop)
             steps = tested - train.stop + 1
-            yield Split(history, CountQuery(history, steps), _truth(data, tested, horizon=steps))
+            columns = {"period": periods[tested], "horizon": steps, "observed": data.counts[tested]}
+            truth = pd.DataFrame(columns, copy=False)
+            yield Split(history, CountQuery(history, steps), truth)
 
     def in_sample(
         self, fit: Any, data: CountData, rng: np.random.Generator
@@ -64,7 +67,8 @@ class CountTask(Task):
         fitted = fit.fitted() if isinstance(fit, CountFit) else None
         if fitted is None:
             return None
-        return _truth(data, np.arange(len(data) - len(fitted.point()), len(data))), fitted
+        first = len(data) - len(fitted.point())
+        return pd.DataFrame({"period": data.periods[first:], "observed": data.counts[first:]}), fitted
 
     def extra_columns(self, fit: Any, train: CountData, predictive: Any) -> dict[str, Array | float]:
         return {"sd": np.sqrt(predictive.variance())} if isinstance(predictive, CountPredictive) else {}
@@ -112,12 +116,6 @@ class CountTask(Task):
             contagion={name: changed(values) for name, values in data.contagion.items()},
             covariates={name: changed(values) for name, values in data.covariates.items()},
         )
-
-
-def _truth(data: CountData, positions: Array, **columns: Array) -> pd.DataFrame:
-    return pd.DataFrame(
-        {"period": data.timeline.at(positions), **columns, "observed": data.counts[positions]}
-    )
 
 
 def _presample(model: Any, data: CountData) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from riskdeck_count.intensity.search import MARGIN, admissible_region, search
 # An intensity this small under the log link means that a coefficient is on its way to infinity.
 _VANISHING = 1e-9
 _SINGULAR = 1e-12
+# With this standard error, the interval of a β covers most of its range.
+_VAGUE_FEEDBACK = 0.4
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -33,14 +36,23 @@ class Parameters(Storable):
     """Each regressor before a marginal start."""
 
 
+class Covariances(NamedTuple):
+    """Of the coefficients, with NaN for the unidentified. I is the conditional information, s a score."""
+
+    model: Array
+    """I⁻¹."""
+    sandwich: Array
+    """I⁻¹ (Σ s s′) I⁻¹, which holds whatever the counts' variance."""
+    jackknife: Array
+    """The sandwich with each score divided by one minus its leverage (HC3), for short series."""
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Estimate:
     parameters: Parameters
     loglik: float
     intensity: Array
-    sandwich: Array
-    """The covariance of the coefficients that holds whatever the counts' variance."""
-    model_based: Array
+    covariances: Covariances
     dispersion_errors: tuple[float, float]
     converged: bool
     stationary: bool
@@ -60,31 +72,28 @@ def estimate(equation: Equation, data: CountData, first: int, negbin: bool) -> E
     values, jacobian = likelihood.coefficients(best.at)
     if not equation.log_link:
         values = np.maximum(values, 0)
-    sandwich, model_based = _covariances(likelihood, best.at, intensity, jacobian[:-1])
+    covariances = _covariances(likelihood, best.at, intensity, jacobian[:-1])
     errors = log_dispersion_errors(counts, intensity, kappa) if kappa else (math.nan, math.nan)
     root = equation.largest_root(values[:-1])
     stationary = root < 1 - 100 * MARGIN
     exists = counts.any() and not (equation.log_link and intensity.min() < _VANISHING)
-    unidentified = [
-        name for name, v in zip(equation.names, model_based.diagonal(), strict=True) if np.isnan(v)
+    variances = dict(zip(equation.names, covariances.model.diagonal(), strict=True))
+    unidentified = [name for name, variance in variances.items() if np.isnan(variance)]
+    vague = [name for name in equation.names[equation.beta] if variances[name] > _VAGUE_FEEDBACK**2]
+    binding = list(dict.fromkeys(bounds[row] for row in best.binding if row < len(bounds)))
+    complaints = [
+        (not best.converged, "The optimiser stopped before reaching a maximum. Try fewer lags."),
+        (
+            not exists,
+            "The likelihood has no maximum, because the model can drive the intensity to zero where the "
+            "counts are zero. There are too few defaults: try longer periods or fewer terms.",
+        ),
+        (not stationary, f"The fit is not stationary (largest root {root:.3f}): far forecasts drift."),
+        (binding, f"The fit lies on the bound {' and '.join(binding)}, where errors and tests are rough."),
+        (unidentified, f"The data do not identify {', '.join(unidentified)}: terms are constant or alike."),
+        (vague, f"The feedback is weakly identified ({', '.join(vague)}). Consider a lower model.q."),
+        (negbin and not kappa, "The counts are not overdispersed, so this is the Poisson fit."),
     ]
-    binding = dict.fromkeys(bounds[row] for row in best.binding if row < len(bounds))
-    complaints = {
-        "The optimiser stopped before reaching a maximum. Try fewer lags.": not best.converged,
-        "The likelihood has no maximum, because the model can drive the intensity of some zero counts to zero. "
-        "There are too few defaults for it: try longer periods (data.frequency) or fewer terms.": not exists,
-        f"The fitted process is not stationary (largest root {root:.3f}): far forecasts drift or explode.": (
-            not stationary
-        ),
-        f"The estimates lie on the bound {' and '.join(binding)}, where standard errors and tests are only "
-        "a guide.": bool(binding),
-        f"The data do not identify {', '.join(unidentified)}: a term is constant, or repeats others.": bool(
-            unidentified
-        ),
-        "The counts are not overdispersed: the dispersion is zero and this is the Poisson fit.": (
-            negbin and not kappa
-        ),
-    }
     return Estimate(
         parameters=Parameters(
             equation=equation,
@@ -95,17 +104,15 @@ def estimate(equation: Equation, data: CountData, first: int, negbin: bool) -> E
         ),
         loglik=float(log_mass(counts, intensity, kappa).sum()),
         intensity=intensity,
-        sandwich=sandwich,
-        model_based=model_based,
+        covariances=covariances,
         dispersion_errors=(kappa * errors[0], kappa * errors[1]),
         converged=bool(best.converged and exists),
         stationary=stationary,
-        warnings=[text for text, applies in complaints.items() if applies],
+        warnings=[text for applies, text in complaints if applies],
     )
 
 
-def _covariances(likelihood: Likelihood, x: Array, intensity: Array, jacobian: Array) -> tuple[Array, Array]:
-    """I⁻¹ (Σ s s′) I⁻¹ and I⁻¹, for scores s and conditional information I. NaN marks the unidentified."""
+def _covariances(likelihood: Likelihood, x: Array, intensity: Array, jacobian: Array) -> Covariances:
     sd = np.sqrt(intensity * (1 + likelihood.dispersion(x) * intensity))
     design = likelihood.intensity_gradients(x) / sd
     information = design @ design.T
@@ -119,4 +126,5 @@ def _covariances(likelihood: Likelihood, x: Array, intensity: Array, jacobian: A
     influence = root @ (whitened * ((likelihood.counts - intensity) / sd))
     blind = (loadings[:, ~informed] ** 2).sum(axis=1) > 1e-10 * (loadings**2).sum(axis=1)
     unknown = np.where(blind[:, None] | blind, np.nan, 0.0)
-    return influence @ influence.T + unknown, root @ root.T + unknown
+    left_out = influence / np.maximum(1 - (whitened**2).sum(axis=0), 1e-6)
+    return Covariances(*(factor @ factor.T + unknown for factor in (root, influence, left_out)))

@@ -15,7 +15,7 @@ from riskdeck_count.data import CountData
 from riskdeck_count.distributions import SMALLEST_INTENSITY, log_mass
 from riskdeck_count.intensity import hypotheses
 from riskdeck_count.intensity.estimation import Estimate, Parameters, estimate
-from riskdeck_count.intensity.futures import ASSUMPTIONS, future_paths, scenario_values
+from riskdeck_count.intensity.futures import ASSUMPTIONS, Future, future_paths, scenario_values
 from riskdeck_count.intensity.paths import predictor, simulate
 from riskdeck_count.predictive import CountPredictive
 
@@ -32,9 +32,10 @@ class IntensityFit(CountFit):
     model: IntensityModel
     parameters: Parameters
     covariance: Array
-    """The sandwich covariance of the coefficients, in the order of ``estimates``."""
+    """Of the coefficients, for tests: the sandwich corrected for leverage (HC3)."""
     model_errors: Array
     """Standard errors that take the conditional distribution at its word."""
+    future: Future
 
     def predict(self, query: CountQuery, rng: Seed = None) -> CountPredictive:
         """Exact for the next period; further on, a mixture over simulated paths. Estimates count as known."""
@@ -43,8 +44,7 @@ class IntensityFit(CountFit):
         paths = self.model.paths if horizon > 1 else 1
         check_limit("rows", paths * horizon, "model.paths times the horizon")
         history = query.history.keeping(self.history.regressors)
-        future = getattr(self.model, "future", "last")
-        futures = future_paths(self.history, history, future, (horizon - 1, paths), generator)
+        futures = future_paths(self.history, history, self.future, (horizon - 1, paths), generator)
         intensity, _ = simulate(self.parameters, history, futures, (horizon, paths), generator)
         return CountPredictive(intensity[query.steps - 1].T, self.parameters.dispersion)
 
@@ -91,7 +91,7 @@ class IntensityFit(CountFit):
         regressors = self.parameters.equation.regressors
         if not regressors:
             return {}
-        fallback = ASSUMPTIONS[getattr(self.model, "future", "last")]
+        fallback = ASSUMPTIONS[self.future]
         assumed: list[list[str]] = [[] for _ in query.steps]
         for name in self.history.regressors:
             lag = min(regressor.lag for regressor in regressors if regressor.series == name)
@@ -107,7 +107,7 @@ def assemble_fit(model: IntensityModel, data: CountData, result: Estimate) -> In
     parameters = result.parameters
     equation, kappa = parameters.equation, parameters.dispersion
     names, values = equation.names, parameters.coefficients
-    errors = np.sqrt([result.sandwich.diagonal(), result.model_based.diagonal()])
+    errors = np.sqrt([result.covariances.sandwich.diagonal(), result.covariances.model.diagonal()])
     floors = np.full(len(names), -np.inf if equation.log_link else 0.0)
     if model.distribution == "negbin":
         names, values, floors = [*names, "dispersion"], np.append(values, kappa), np.append(floors, 0.0)
@@ -126,8 +126,9 @@ def assemble_fit(model: IntensityModel, data: CountData, result: Estimate) -> In
         model=model,
         history=data.keeping({regressor.series for regressor in equation.regressors}),
         parameters=parameters,
-        covariance=result.sandwich,
+        covariance=result.covariances.jackknife,
         model_errors=errors[1],
+        future=getattr(model, "future", "last"),
         estimates=estimate_table(names, values, errors[0], np.maximum(values - _Z_975 * errors[0], floors)),
         statistics=statistics,
         converged=result.converged,

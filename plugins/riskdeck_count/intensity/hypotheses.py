@@ -33,14 +33,15 @@ def likelihood_ratio(loglik: float, restricted: float, dropped: int) -> tuple[fl
 
 
 def wald(coefficients: Array, covariance: Array, tested: Sequence[int], nobs: int) -> tuple[float, float]:
-    """The statistic and its p-value.
-
-    Sandwich errors run small in short series, so the p-value scales them by n / (n − k) and takes the F
-    distribution in place of χ².
-    """
+    """The statistic and its p-value, which comes from the F distribution: χ² flatters short series."""
     values, block = coefficients[list(tested)], covariance[np.ix_(tested, tested)]
-    if not np.isfinite(block).all() or np.linalg.det(block / np.abs(block).max(initial=1e-300)) <= 0:
+    if not (block.diagonal() > 0).all():
         return math.nan, math.nan
-    statistic = float(values @ np.linalg.solve(block, values))
-    spare = nobs - len(coefficients)
-    return statistic, float(scipy.special.fdtrc(len(values), spare, statistic * spare / nobs / len(values)))
+    errors = np.sqrt(block.diagonal())
+    correlation = block / np.outer(errors, errors)
+    if np.linalg.matrix_rank(correlation) < len(values):
+        return math.nan, math.nan
+    statistic = float((values / errors) @ np.linalg.solve(correlation, values / errors))
+    return statistic, float(
+        scipy.special.fdtrc(len(values), nobs - len(coefficients), statistic / len(values))
+    )

@@ -69,7 +69,10 @@ class Likelihood:
         """∂λ/∂x, a row a coordinate of the mean."""
         values = self._values(x)
         predictor = self._recursion.predictor(values)
-        gradients = self._jacobian(x).T @ self._recursion.gradients(values, predictor)
+        direct = self._recursion.gradients(values, predictor)
+        gradients = self._jacobian(x).T @ direct
+        cancelled = np.abs(gradients).max(axis=1) < 1e-10 * np.abs(direct[:-1]).max(axis=1)
+        gradients[cancelled] = 0
         return (gradients * np.exp(predictor) if self.equation.log_link else gradients)[:, self._skipped :]
 
     def _values(self, x: Array) -> Array:
@@ -88,6 +91,14 @@ class Likelihood:
         jacobian[self._in_level, self._dynamic] = -x[self._in_level, None]
         jacobian[-1, self._in_level] = self._level_weights
         return jacobian
+
+    def _rounding(self, diagonal: Array) -> Array | float:
+        """A marginal start with α = 0 leaves β a curvature of pure rounding error, which this outweighs."""
+        if not self.equation.marginal_start:
+            return 0.0
+        sizes = np.zeros(self._size)
+        sizes[self._dynamic] = 1e-13 * np.abs(diagonal[self._dynamic])
+        return np.diag(sizes)
 
     def _forgets_its_start(self, values: Array) -> bool:
         """Linear constraints settle this for feedback up to lag 2; beyond it, the roots must be found."""
@@ -111,16 +122,17 @@ class Likelihood:
         everywhere = self._recursion.gradients(values, predictor)
         gradients, jacobian = everywhere[:, self._skipped :], self._jacobian(x)
         gradient, curvature = gradients @ score, (gradients * observed) @ gradients.T
+        rounding = self._rounding(curvature.diagonal())
         if not self._is_linear:
             weights = np.concatenate([np.zeros(self._skipped), score])
             curvature -= self._recursion.weighted_hessian(values, everywhere, weights)
-        curvature = jacobian.T @ curvature @ jacobian
+        curvature = jacobian.T @ curvature @ jacobian + rounding
         if self.equation.marginal_start:
             curvature[self._in_level, self._dynamic] += gradient[self._in_level, None]
             curvature[self._dynamic, self._in_level] += gradient[self._in_level]
 
         def information() -> Array:
-            return jacobian.T @ ((gradients * expected) @ gradients.T) @ jacobian
+            return jacobian.T @ ((gradients * expected) @ gradients.T) @ jacobian + rounding
 
         if len(x) == size:
             return Slopes(gradient @ jacobian, curvature, information)

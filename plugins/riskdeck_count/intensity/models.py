@@ -115,7 +115,7 @@ class _WithRegressors(IntensityModel):
     def unsuitable(self, data: CountData) -> str | None:
         if not self._regressors(data):
             plain = LogPar if self.log_link else Par
-            return f"it needs lags of data.contagion=[...] or data.covariates=[...]. Without them it is {plain.name}."
+            return f"it needs lags of data.contagion=[...] or data.covariates=[...]. Else use {plain.name}."
         return super().unsuitable(data)
 
 

@@ -17,15 +17,16 @@ from riskdeck_count.newton import Constraints, Maximum, maximise
 MARGIN = 1e-8
 """How far inside an open bound the estimates stay."""
 
-# Starting totals of α and β.
+# Starting totals of α and β. The log link has further maxima near β = ±1 when the dependence is weak.
 _FEEDBACK_STARTS = ((0.4, 0.2), (0.1, 0.85))
-_ALTERNATING_START = (0.3, -0.7)
+_EDGE_STARTS = ((-0.03, 0.98), (0.02, -0.97))
 _PERSISTENT_START = (0.3, 0.699)
 
 
 def admissible_region(equation: Equation) -> tuple[Constraints, list[str]]:
     """The constraints on the coordinates of ``Likelihood``, and each one in words."""
-    rows, limits, words = [], [], []
+    rows: list[Array] = []
+    limits, words = [], []
 
     def add(where: slice | int, weights: Array | float, limit: float, text: str) -> None:
         row = np.zeros(equation.size)
@@ -41,9 +42,9 @@ def admissible_region(equation: Equation) -> tuple[Constraints, list[str]]:
         for position, name in enumerate(equation.names):
             add(position, -1, 0.0 if position else -MARGIN, f"{name} ≥ 0" if position else "omega > 0")
     if lags := equation.feedback_lags:
-        add(equation.beta, 1, 1 - MARGIN, "Σβ < 1")
+        stable = "of stable feedback (|β| < 1)"
+        add(equation.beta, 1, 1 - MARGIN, stable)
         if equation.log_link:
-            stable = "stable feedback (β)"
             add(equation.beta, (-1.0) ** np.array(lags), 1 - MARGIN, stable)
             add(equation.beta.stop - 1, -1, 1 - MARGIN, stable)
     return Constraints(np.reshape(rows, (-1, equation.size)), np.array(limits)), words
@@ -51,29 +52,29 @@ def admissible_region(equation: Equation) -> tuple[Constraints, list[str]]:
 
 def search(likelihood: Likelihood, region: Constraints, negbin: bool) -> Maximum:
     """The best of several climbs. A negative binomial whose best κ is zero comes back as the Poisson fit."""
-    starts = list(_starts(likelihood))
-    maxima = _climb(likelihood, starts, region)
+    starts, counts = list(_starts(likelihood)), likelihood.counts
     if not negbin:
-        return maxima[0]
-    counts = likelihood.counts
-    log_kappa = math.log(starting_dispersion(counts, likelihood.intensity(maxima[0].at)))
+        return _climb(likelihood, starts, region)
+    poisson = _climb(likelihood, starts[:1], region)
+    log_kappa = math.log(starting_dispersion(counts, likelihood.intensity(poisson.at)))
     rows = np.zeros((len(region.rows) + 2, likelihood.equation.size + 1))
     rows[:-2, :-1], rows[-2:, -1] = region.rows, (-1, 1)
     limits = np.append(region.limits, np.log([1 / smallest_dispersion(counts), LARGEST_DISPERSION]))
-    origins = [maxima[0].at, *(starts if len(starts) > 1 else ())]
-    best = _climb(likelihood, [np.append(x, log_kappa) for x in origins], Constraints(rows, limits))[0]
-    return best if best.value > maxima[0].value + rounding_error(counts) else maxima[0]
+    widened = [np.append(x, log_kappa) for x in (poisson.at, *starts[1:])]
+    best = _climb(likelihood, widened, Constraints(rows, limits))
+    if likelihood.dispersion(best.at) * counts.mean() > 1:
+        return best
+    poisson = _climb(likelihood, [best.at[:-1], *starts], region)
+    return best if best.value > poisson.value + rounding_error(counts) else poisson
 
 
-def _climb(likelihood: Likelihood, starts: Iterable[Array], region: Constraints) -> list[Maximum]:
-    """The maxima reached, best first."""
+def _climb(likelihood: Likelihood, starts: Iterable[Array], region: Constraints) -> Maximum:
     noise = rounding_error(likelihood.counts)
     maxima: list[Maximum] = []
     for start in starts:
-        maxima.append(
-            maximise(likelihood, start, region, noise, [found for found in maxima if found.converged])
-        )
-    return sorted(maxima, key=lambda found: -found.value - 1e-6 * found.converged)
+        known = [found for found in maxima if found.converged]
+        maxima.append(maximise(likelihood, start, region, noise, known))
+    return max(maxima, key=lambda found: found.value + 1e-6 * found.converged)
 
 
 def _starts(likelihood: Likelihood) -> Iterator[Array]:
@@ -85,10 +86,8 @@ def _starts(likelihood: Likelihood) -> Iterator[Array]:
         if equation.marginal_start and equation.own_lags:
             yield _start(likelihood, 0.99, 0.0, opening)
         return
-    for alpha, beta in _FEEDBACK_STARTS:
+    for alpha, beta in _FEEDBACK_STARTS + _EDGE_STARTS * equation.log_link:
         yield _start(likelihood, alpha, beta, overall)
-    if equation.log_link:
-        yield _start(likelihood, *_ALTERNATING_START, overall)
     if equation.marginal_start:
         yield _start(likelihood, *_PERSISTENT_START, opening)
 

@@ -62,6 +62,8 @@ def ordinals_of(periods: pd.Index) -> Array:
 
 
 def timeline_from(ordinal: int, like: pd.Index, stride: int = 1) -> Timeline:
-    if isinstance(like, pd.PeriodIndex):
-        return Timeline(pd.Period(ordinal=int(ordinal), freq=like.freq), stride)
-    return Timeline(int(ordinal), stride)
+    """Years become plain numbers, so that 2020 and 2020-12-31 give the same data."""
+    if not isinstance(like, pd.PeriodIndex):
+        return Timeline(int(ordinal), stride)
+    start = pd.Period(ordinal=int(ordinal), freq=like.freq)
+    return Timeline(start.year if like.freqstr.startswith("Y") else start, stride)

@@ -66,13 +66,11 @@ class Layout(Settings):
         time = table.time_column(self.time)
         series = self.series and table.column(self.series, "data.series")
         value = self.value and table.column(self.value, "data.value")
-        if self.form == "wide":
-            if series or value:
-                raise InputError("data.series and data.value do not apply to data.form=wide.")
-            return replace(self, time=time)
-        if target is not None and not series and not table.find(target):
-            series = _column_holding(table, target, time)
         form = self.form
+        if form == "wide" and (series or value):
+            raise InputError("data.series and data.value do not apply to data.form=wide.")
+        if form != "wide" and target is not None and not series and not table.find(target):
+            series = _column_holding(table, target, time)
         if form == "auto" and not series and (target or value):
             form = "long" if value else "wide"
         if form in ("auto", "long") and not value:

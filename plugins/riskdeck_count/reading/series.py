@@ -49,17 +49,19 @@ def read_series(
         return timeline, _count_events(table, timeline, ordinals - first, last - first + 1, cells)
 
     used = np.unique(np.concatenate([ordinals[series.rows] for series in cells.values()]))
+    if not len(used):
+        raise table.error(f"no row of {roles.target!r} lies between data.first and data.last", column=time)
     stride = int(np.gcd.reduce(np.diff(used))) if len(used) > 2 else expected.stride if expected else 1
     timeline = calendar.timeline_from(used[0], periods, stride)
     positions = (ordinals - used[0]) / stride
     for name, series in cells.items():
-        _require_consecutive(table, time, timeline, positions, series.rows, name if layout.series else None)
+        _require_consecutive(table, layout, timeline, positions, series.rows, name)
     check_limit("rows", int(used[-1] - used[0]) // stride, f"The periods of {table.name}")
     columns = _spread(table, timeline, positions.astype(int), cells, roles)
+    if stride > 1:
+        table.notes.append(f"The rows are {timeline.spacing} apart, which is taken as one step in time.")
     if layout.frequency:
         timeline, columns = _aggregate(table, time, layout.frequency, timeline, columns, roles)
-    if stride > 1:
-        table.notes.append(f"The rows are {stride} {timeline.unit}s apart, which is taken as one period.")
     return _trim(table, timeline, columns, roles)
 
 
@@ -77,13 +79,13 @@ def _cells(table: Table, layout: Layout, roles: Roles, name: str, inside: Array)
     is_covariate = name in roles.covariates
     setting = "covariates" if is_covariate else "target" if name == roles.target else "contagion"
     keep, column = inside, layout.value
-    if layout.form == "events" and name == ALL_EVENTS and not table.find(name):
-        pass
-    elif layout.series and (named := rows_named(table, layout.series, name)).any():
+    if layout.series and (named := rows_named(table, layout.series, name)).any():
         keep = inside & named
     elif layout.series and is_covariate and table.find(name):
         keep, column = inside & rows_named(table, layout.series, roles.target), table.column(name)
-    elif layout.series and not (layout.form == "events" and table.find(name)):
+    elif layout.form == "events" and name == ALL_EVENTS:
+        column = layout.value or table.find(name)
+    elif layout.series:
         known = ", ".join(layout.series_names(table)[:40])
         raise table.error(f"no row says {name!r}. Set data.{setting} to one of: {known}", layout.series)
     else:
@@ -104,12 +106,13 @@ def _count_events(
     table: Table, timeline: Timeline, positions: Array, length: int, cells: dict[str, _Cells]
 ) -> dict[str, Array]:
     check_limit("rows", length, f"The periods of {table.name}")
-    if any(series.column is None for series in cells.values()):
-        table.notes.append(
-            f"Each row was counted as one event, by {timeline.unit}, from {timeline.label(0)} to "
-            f"{timeline.label(length - 1)}; periods with none count zero. If the list covers only part of "
-            "the first or last period, or empty ones beyond them, set data.first and data.last."
-        )
+    weights = next(iter(cells.values())).column
+    counted = "The rows were added up" if weights else "Each row was counted as one event,"
+    table.notes.append(
+        f"{counted} by {timeline.unit}, from {timeline.label(0)} to {timeline.label(length - 1)}, and "
+        "periods without a row count zero. If the list covers only part of the first or last period, or "
+        "empty ones beyond them, set data.first and data.last."
+    )
     return {
         name: np.bincount(positions[series.rows], series.values, minlength=length).astype(float)
         for name, series in cells.items()
@@ -117,16 +120,19 @@ def _count_events(
 
 
 def _require_consecutive(
-    table: Table, time: str, timeline: Timeline, positions: Array, rows: Array, series: str | None
+    table: Table, layout: Layout, timeline: Timeline, positions: Array, rows: Array, name: str
 ) -> None:
     ordered = rows[np.argsort(positions[rows], kind="stable")]
     steps = np.diff(positions[ordered])
-    subject = f" of {series!r}" if series else ""
+    subject = f" of {name!r}" if layout.series else ""
+    as_events = "data.form=events" + (" data.frequency=..." if timeline.code and not layout.frequency else "")
+    if layout.value:
+        as_events += f" data.value={layout.value} (without data.value, each row counts as one default)"
     if (steps == 0).any():
         raise table.error(
             f"repeats a period{subject}. Keep one row a period; or name the column that tells series apart "
-            "with data.series=...; or, if each row is one default, set data.form=events and data.frequency",
-            time,
+            f"with data.series=...; or, to add up the rows of each period, set {as_events}",
+            layout.time,
             int(ordered[np.argmax(steps == 0) + 1]),
         )
     if (steps != 1).any():
@@ -134,8 +140,8 @@ def _require_consecutive(
         absent = timeline.label(int(positions[ordered[before]]) + 1)
         raise table.error(
             f"follows a gap in time: there is no row{subject} for {absent}. Add it; or start later with "
-            "data.first=...; or, if absent periods had no defaults, set data.form=events and data.frequency",
-            time,
+            f"data.first=...; or, if absent periods had no defaults, set {as_events}",
+            layout.time,
             int(ordered[before + 1]),
         )
 
@@ -155,10 +161,10 @@ def _spread(
         holes[: counted[0]] = False
         if holes.any():
             hole = int(np.argmax(holes))
-            way_out = "Fill it in, or leave the period out with data.first=... or data.last=..."
+            way_out = "Fill it in, or leave the period out with data.first or data.last"
             if len(rows := series.rows[positions[series.rows] == hole]):
-                raise table.error(f"is missing. {way_out}".rstrip("."), series.column, int(rows[0]))
-            raise table.error(f"{name!r} has no row for {timeline.label(hole)}. {way_out}".rstrip("."))
+                raise table.error(f"is missing. {way_out}", series.column, int(rows[0]))
+            raise table.error(f"{name!r} has no row for {timeline.label(hole)}. {way_out}")
     return columns
 
 
