@@ -47,6 +47,8 @@ def run(args: Namespace) -> int:
     _section("Notes", [note.removeprefix(f"{origin.label}: ") for note in origin.notes])
     _section("To settle, if the column is used", problems)
     suggestions = _suggestions(Table(contents), chosen)
+    if not suggestions:
+        print("\nNo data source recognises this table. The page of each family gives the columns it needs.")
     _section("To fit and compare every model that suits it", suggestions.pop("data", []), "")
     for group, lines in suggestions.items():
         _section(f"To use it as a {group}, add to a run", lines, "")
@@ -87,9 +89,7 @@ def _suggestions(table: Table, options: dict[str, Any]) -> dict[str, list[str]]:
                 continue
             if settings is not None:
                 found.setdefault(group, []).append(_command_line(source, settings, options))
-    return found or {
-        "data": ["No data source recognises this table as it stands; each family's page gives its format."]
-    }
+    return found
 
 
 def _command_line(source: type[Source], settings: dict[str, Any], options: dict[str, Any]) -> str:

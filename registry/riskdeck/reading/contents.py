@@ -36,10 +36,10 @@ class Contents:
         if column.only_numbers:
             return "point"
         return self.origin.options.decimal or choose_mark(
-            self.evidence(column), lambda: self.marks_proven_beside(column), self.origin.separator
+            self.evidence(column), lambda: self._marks_proven_beside(column), self.origin.separator
         )
 
-    def marks_proven_beside(self, column: Column) -> set[DecimalMark]:
+    def _marks_proven_beside(self, column: Column) -> set[DecimalMark]:
         if self._proven_marks is None:
             written = (c for c in self.names.columns.values() if c.kind == "number" and not c.only_numbers)
             self._proven_marks = {c: mark for c in written if (mark := self.evidence(c).proven)}

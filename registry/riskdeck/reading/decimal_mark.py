@@ -41,8 +41,8 @@ def weigh(cells: pa.Array) -> MarkEvidence:
     only_point = int(np.sum(~np.isnan(point) & np.isnan(comma)))
     only_comma = int(np.sum(np.isnan(point) & ~np.isnan(comma)))
     signs: dict[DecimalMark, int] = {
-        "point": np.sum(abs(point) < abs(comma)),
-        "comma": np.sum(abs(comma) < abs(point)),
+        "point": int(np.sum(abs(point) < abs(comma))),
+        "comma": int(np.sum(abs(comma) < abs(point))),
     }
     whole = abs(point[point == comma])
     return MarkEvidence(

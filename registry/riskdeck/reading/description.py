@@ -42,18 +42,24 @@ def _describe(table: Table, column: Column, contents: Contents) -> tuple[str, st
     if column.kind == "period" or column.periods is not None or TIME_NAMES.fullmatch(loose(name)):
         return _describe_times(table, column, contents)
     if column.kind == "number":
-        values = table.numbers(name)
-        kind = (
-            "percent, as fraction"
-            if table.is_percent(name)
-            else "number"
-            if np.any(values % 1)
-            else "whole number"
-        )
-        return kind, f"{format_cell(values.min())} to {format_cell(values.max())}"
+        return _describe_numbers(table, column, contents)
     distinct = pd.unique(table.text(name))
     shown = ", ".join(excerpt(text, 20) for text in distinct[:3]) + (", ..." if len(distinct) > 3 else "")
     return "text", f"{len(distinct):,} different: {shown}"
+
+
+def _describe_numbers(table: Table, column: Column, contents: Contents) -> tuple[str, str]:
+    parsed = contents.numbers(column, contents.decimal_mark(column) or "point").values[~column.missing]
+    odd = np.isnan(parsed)
+    values = table.select(~odd).numbers(column.name)
+    span = f"{format_cell(values.min())} to {format_cell(values.max())}" if len(values) else "none"
+    if odd.any():
+        first = np.flatnonzero(~column.missing)[np.argmax(odd)]
+        example = f"{excerpt(column.written[first].as_py(), 20)} in row {contents.lines[first]}"
+        return "number and text", f"{span}, and {odd.sum():,} like {example}"
+    if table.is_percent(column.name):
+        return "percent, as fraction", span
+    return "number" if np.any(values % 1) else "whole number", span
 
 
 def _describe_times(table: Table, column: Column, contents: Contents) -> tuple[str, str]:

@@ -32,8 +32,8 @@ def lay_out(grid: Grid, origin: Origin) -> tuple[list[Column], Array]:
         raise origin.error(f"there are no rows of data under {_quoted(header[-1], origin)}")
     body = [row for row in head if row.line >= grid.lines[keep][0]]
     if options.last_row is None:
-        if footer := find_footer(_rows(grid, np.flatnonzero(keep)[-sample_size:]), body, shape):
-            keep &= grid.lines < footer[0].line
+        tail = _rows(grid, np.flatnonzero(keep)[-sample_size:])
+        keep &= ~np.isin(grid.lines, [row.line for row in find_footer(tail, body, shape)])
     first, last = np.flatnonzero(keep)[[0, -1]]
     _note_skipped(grid, filled & (grid.lines < (header or body)[0].line), "above", origin)
     _note_skipped(grid, filled & (grid.lines > grid.lines[last]), "below", origin)
@@ -84,10 +84,10 @@ def _header(head: list[Row], shape: Shape, origin: Origin) -> list[Row]:
     header = find_header(head, shape)
     if len(header) == 1 and looks_like_data(header[0], shape):
         above = [row for row in head if row.line < header[0].line]
+        nearest = f" (row {above[-1].line} has {len(above[-1].filled)} cells)" if above else ""
         raise origin.error(
-            f"{_quoted(header[0], origin)} looks like data, and no row above it names its {shape.fill} columns"
-            + (f" (row {above[-1].line} has {len(above[-1].filled)} cells)" if above else "")
-            + f". Add a header, or set {origin.setting('header_row', 0)} to call them column1, column2, ..., "
+            f"{_quoted(header[0], origin)} looks like data, and no row above it names its columns{nearest}. "
+            f"Add a header, or set {origin.setting('header_row', 0)} to call them column1, column2, ..., "
             f"or {origin.setting('header_row', header[0].line)} if this is the header",
             header[0].line,
         )
@@ -127,8 +127,8 @@ def _check_rows(grid: Grid, keep: Array, names: list[list[str]], shape: Shape, o
         count = len(row.cells)
         advice = "Quote any cell that holds the separator" if count > named else "Give each column a cell"
         raise origin.error(
-            f"{_quoted(row, origin)} has {count} cell{'s' * (count != 1)} where the header has {named}. {advice}, "
-            f"or say how the file is laid out with {origin.setting('separator')}, "
+            f"{_quoted(row, origin)} has {count} cell{'s' * (count != 1)} where the header has {named}. "
+            f"{advice}, or say how the file is laid out with {origin.setting('separator')}, "
             f"{origin.setting('header_row')} or {origin.setting('last_row', 'N')}",
             row.line,
         )

@@ -43,11 +43,8 @@ class Numbers:
 
 
 def parse_numbers(cells: pa.Array, decimal: DecimalMark) -> Numbers:
-    if (
-        decimal == "point"
-        and (plain := _cast(cells[:100])) is not None
-        and (plain := _cast(cells)) is not None
-    ):
+    # A cast that fails is slow, so the first cells are tried before all of them.
+    if _cast(cells[:100], decimal) is not None and (plain := _cast(cells, decimal)) is not None:
         return Numbers(plain)
     cells, units = _without_units(change_non_ascii(cells, lambda text: text.translate(_PLAIN_SIGNS)))
     if pc.match_substring(cells, "(").true_count:
@@ -74,7 +71,12 @@ def _finite(cells: pa.Array) -> Array:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _cast(cells: pa.Array) -> Array | None:
+def _cast(cells: pa.Array, decimal: DecimalMark) -> Array | None:
+    """The fast way, for cells with nothing but digits, signs and the decimal mark."""
+    if decimal == "comma":
+        if pc.match_substring(cells, ".").true_count:
+            return None
+        cells = pc.replace_substring(cells, ",", ".")
     try:
         return _finite(cells)
     except pa.ArrowInvalid:

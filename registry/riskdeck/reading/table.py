@@ -73,8 +73,8 @@ class Table:
         hint = f" Choose one with {setting}=..." if setting else ""
         if set(self._origin.doubtful_letters) & set("".join(self.columns)):
             hint += f" If the names look garbled, set {self._origin.setting('encoding')}"
-        elif self._origin.facts.get("header", "row 1") != "row 1":
-            hint += f" The header is {self._origin.facts['header']}; {self._origin.setting('header_row', 'N')} moves it."
+        elif (header := self._origin.facts.get("header", "row 1")) != "row 1":
+            hint += f" The header is {header}; {self._origin.setting('header_row', 'N')} moves it."
         raise InputError(f"{self.name}: {unknown_name('column', name, self.columns)}{hint}")
 
     def time_column(self, name: str | None = None, setting: str = "data.time") -> str:
@@ -130,7 +130,8 @@ class Table:
             row = int(np.argmax(invalid))
             problem = "is not a number"
             if re.search("[.,]", cell := self._cell(column, row)) and is_number(cell):
-                problem += f" if the decimal mark is a {mark or 'point'}. Mend it, or set {self._origin.setting('decimal')}"
+                setting = self._origin.setting("decimal")
+                problem += f" if the decimal mark is a {mark or 'point'}. Mend it, or set {setting}"
             raise self.error(problem, column, row)
         if not allow_missing:
             self._require_filled(column)
@@ -155,10 +156,10 @@ class Table:
         if not allow_missing:
             self._require_filled(column)
         cells = self._column(column).cells.take(self._rows)
-        if letters := self._origin.doubtful_letters:
-            if (doubtful := to_mask(pc.match_substring_regex(cells, f"[{letters}]"))).any():
-                row = int(np.argmax(doubtful))
-                raise self.error(encoding_doubt(self._cell(column, row), self._origin), column, row)
+        letters = self._origin.doubtful_letters
+        if letters and (doubtful := to_mask(pc.match_substring_regex(cells, f"[{letters}]"))).any():
+            row = int(np.argmax(doubtful))
+            raise self.error(encoding_doubt(self._cell(column, row), self._origin), column, row)
         texts, positions = distinct_cells(cells)
         return np.array(texts, dtype=object)[positions]
 
@@ -232,18 +233,17 @@ class Table:
         if (differs := abs(point - comma) > 0).any():
             row = int(np.argmax(differs))
             problem = (
-                f"is {point[row]:g} if the decimal mark is a point and {comma[row]:g} if it is a comma, and the "
-                f"file does not show which. Set {self._origin.setting('decimal', 'point', 'comma')}"
+                f"is {point[row]:g} if the decimal mark is a point and {comma[row]:g} if it is a comma, and "
+                f"the file does not show which. Set {self._origin.setting('decimal', 'point', 'comma')}"
             )
             raise self.error(problem, column, row)
 
     def _note_assumed_mark(self, column: Column, mark: str) -> None:
         evidence = self._contents.evidence(column)
         ordinary = mark == "point" and "comma" not in evidence.seen
-        if evidence.seen and not (ordinary or evidence.proven or self._contents.marks_proven_beside(column)):
-            self._origin.note(
-                f"the decimal mark is taken to be a {mark}; {self._origin.setting('decimal')} changes that"
-            )
+        if evidence.seen and not (ordinary or evidence.proven):
+            setting = self._origin.setting("decimal")
+            self._origin.note(f"the decimal mark is taken to be a {mark}; {setting} changes that")
 
     def _require_one_unit(self, column: str, units: Array, counted: Array) -> None:
         """3.5% beside 4 may mean 4% or 400%. An amount with no currency sign is in no such doubt."""
@@ -258,8 +258,9 @@ class Table:
         times = self._contents.times(self._column(column))
         if times.half_converted:
             raise self.error(
-                "only the dates whose day is at most 12 are in ISO form, as when a spreadsheet has swapped their day "
-                f"and month. Check them, and if they are right set {self._origin.setting('dates', times.orders[0])}",
+                "only the dates whose day is at most 12 are in ISO form, as when a spreadsheet has swapped "
+                "their day and month. Check them, and if they are right set "
+                + self._origin.setting("dates", times.orders[0]),
                 column,
             )
         for assumption in times.assumptions:
@@ -269,9 +270,9 @@ class Table:
     def _require_one_order(self, column: str, times: Times, positions: Array) -> None:
         if times.rival_days is not None and (differs := (times.days != times.rival_days)[positions]).any():
             row = int(np.argmax(differs))
-            readings = (days[positions[row]] for days in (times.days, times.rival_days))
+            readings = [days[positions[row]] for days in (times.days, times.rival_days)]
             problem = (
-                f"could be {' or '.join(str(day) for day in readings if not np.isnat(day))}, and the file does not "
-                f"show the order of its dates. Set {self._origin.setting('dates', *times.orders)}"
+                f"could be {' or '.join(str(day) for day in readings if not np.isnat(day))}, and the file "
+                f"does not show the order of its dates. Set {self._origin.setting('dates', *times.orders)}"
             )
             raise self.error(problem, column, row)

@@ -97,7 +97,7 @@ def test_compressed_files(read, monkeypatch, compress):
     with pytest.raises(InputError, match="cannot be unpacked"):
         read(compress(TEXT.encode())[:-12])
     monkeypatch.setenv("RISKDECK_MAX_FILE_BYTES", "5000")
-    with pytest.raises(InputError, match="unpacked.*RISKDECK_MAX_FILE_BYTES"):
+    with pytest.raises(InputError, match=r"unpacked.*RISKDECK_MAX_FILE_BYTES"):
         read(compress(b"a,b\n" + b"1,2\n" * 10_000))
 
 
@@ -205,5 +205,6 @@ def test_frames_with_odd_indexes_and_headings():
 
 
 def test_importing_the_reader_loads_no_library_beyond_pandas():
-    code = "import sys, riskdeck.reading; print({'openpyxl', 'charset_normalizer', 'pyarrow.parquet'} & set(sys.modules))"
+    heavy = {"openpyxl", "charset_normalizer", "pyarrow.parquet"}
+    code = f"import sys, riskdeck.reading; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -183,7 +183,7 @@ def test_settings_choose_the_rows(read):
 
 @pytest.mark.parametrize("row", ["2006Q2,1,030,4", "2006Q2,4", "remark"])
 def test_a_ragged_row_is_refused(read, row):
-    with pytest.raises(InputError, match="row 3.*where the header has 3"):
+    with pytest.raises(InputError, match=r"row 3.*where the header has 3"):
         read(HEADER + BODY.replace("2006Q2,30,4", row))
 
 
@@ -222,7 +222,7 @@ def test_messages_give_the_line_of_the_file(read, monkeypatch, block_bytes):
 
 @pytest.mark.parametrize("last", ['"Gamma",3', "Gamma,3"])
 def test_an_open_quote_does_not_swallow_rows(read, last):
-    with pytest.raises(InputError, match="row 3.*not closed"):
+    with pytest.raises(InputError, match=r"row 3.*not closed"):
         read(f'name,size\nAcme,1\n"Beta,2\n{last}\n')
 
 

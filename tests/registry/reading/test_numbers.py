@@ -38,7 +38,7 @@ def test_percentages_are_exactly_the_fractions(column):
 
 @pytest.mark.parametrize("cells", [["3%", "4%", "5"], ["€3", "€4", "$5"]])
 def test_mixed_units_are_refused(column, cells):
-    with pytest.raises(InputError, match="row 4.*not in the unit"):
+    with pytest.raises(InputError, match=r"row 4.*not in the unit"):
         column(cells).numbers("x")
 
 
@@ -62,7 +62,7 @@ def test_mixed_units_are_refused(column, cells):
 )
 def test_what_is_not_a_number_is_named(column, cell):
     table = column(["1.5", "2.5", cell])
-    with pytest.raises(InputError, match="column 'x', row 4: .* is not a number"):
+    with pytest.raises(InputError, match=r"column 'x', row 4: .* is not a number"):
         table.numbers("x", allow_missing=True)
     assert table.numeric_columns() == []
     assert "row 4" in table.notes[0]
@@ -74,7 +74,7 @@ def test_marks_for_missing(column, mark):
     table = column(["1", mark, "3"])
     np.testing.assert_equal(table.numbers("x", allow_missing=True), [1, np.nan, 3])
     assert table.missing("x").tolist() == [False, True, False]
-    with pytest.raises(InputError, match="row 3.*is missing"):
+    with pytest.raises(InputError, match=r"row 3.*is missing"):
         table.numbers("x")
 
 

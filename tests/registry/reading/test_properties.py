@@ -76,7 +76,7 @@ def test_a_number_is_right_or_the_setting_is_named(read, units, places, marks, s
     except InputError as error:
         assert "data.read.decimal" in str(error)
     else:
-        # A comma as both separator and decimal mark, or a semicolon beside commas for thousands, defies custom.
+        # A file that defies the custom of its separator may be read by that custom.
         unusual = (separator, marks[0]) == (",", ",") or (separator, marks[1]) in [(";", ","), ("|", ".")]
         assert found == values or (unusual and ("data.read.decimal" in str(table.notes) or marks[1] == "."))
 

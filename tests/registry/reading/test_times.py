@@ -140,7 +140,7 @@ def test_an_odd_date_is_named(column, cell):
 
 def test_an_open_order_stops_with_the_setting(column):
     cells = ["01/01/2024", "01/02/2024", "05/03/2024"]
-    message = r"row 3: '01/02/2024' could be 2024-02-01 or 2024-01-02.*dates=day_first or data\.read\.dates=month_first"
+    message = r"row 3: '01/02/2024' could be 2024-02-01 or 2024-01-02.*data\.read\.dates=day_first or"
     for convert in ("dates", "periods"):
         with pytest.raises(InputError, match=message):
             getattr(column(cells), convert)("x")
