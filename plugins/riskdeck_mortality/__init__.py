@@ -3,6 +3,7 @@
 import riskdeck
 from riskdeck_mortality.cohorts.affine import Feller, OrnsteinUhlenbeck
 from riskdeck_mortality.cohorts.wills_sherris import WillsSherris
+from riskdeck_mortality.command import LIFE
 from riskdeck_mortality.data import MortalityData
 from riskdeck_mortality.ensemble.model import MortalityEnsemble
 from riskdeck_mortality.factors.lee_carter import LeeCarter
@@ -62,3 +63,8 @@ def riskdeck_models() -> list[type[riskdeck.Model]]:
         Plat,
         MortalityEnsemble,
     ]
+
+
+@riskdeck.hookimpl
+def riskdeck_commands() -> list[riskdeck.Command]:
+    return [LIFE]

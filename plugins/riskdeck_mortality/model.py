@@ -34,6 +34,7 @@ class MortalityModel(Model):
     """The settings of a model that forecasts by simulation."""
 
     task: ClassVar[str] = "mortality"
+    _youngest_age: ClassVar[int] = 0
 
     paths: int = 2000
     """The number of simulated futures."""
@@ -57,7 +58,13 @@ class MortalityModel(Model):
     def fit(self, data: MortalityData, rng: Seed = None) -> MortalityFit:
         if reason := self.unsuitable(data):
             raise InputError(f"The model {self.name} does not suit {data.label}: {reason}")
-        return self.estimate(data)
+        fit = self.estimate(data)
+        if data.ages[0] < self._youngest_age:
+            fit.warnings.append(
+                f"{self.name} takes death rates to grow steadily with age, which fails below about "
+                f"{self._youngest_age}. Set data.ages to start there or later."
+            )
+        return fit
 
     @abstractmethod
     def estimate(self, data: MortalityData) -> MortalityFit:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array
-from riskdeck.plotting import ACCENT, MUTED, PRIMARY, draw_fan, new_figure
+from riskdeck.plotting import ACCENT, MUTED, PRIMARY, draw_fan, new_figure, plain_text
 from riskdeck_mortality.data import MortalityData
 from riskdeck_mortality.projection import Projection
 
@@ -129,4 +129,20 @@ def parameter_plot(name: str, tables: Iterable[pd.DataFrame]) -> Figure:
         _whole_ticks(panel.xaxis)
     for panel in axes.flat[len(curves) :]:
         panel.remove()
+    return figure
+
+
+def population_errors(cells: pd.DataFrame) -> Figure:
+    """A row of panels a population, and a line a model."""
+    populations = cells.groupby("population", sort=False)
+    size = (9.0, 2.4 * len(populations) + 0.8)
+    title = "Mean absolute relative error (%)"
+    figure, axes = new_figure(title, len(populations), 2, size=size, squeeze=False, sharey="row")
+    for panels, (population, its_cells) in zip(axes, populations, strict=True):
+        for panel, by in zip(panels, ("year", "cohort"), strict=True):
+            for model, errors in its_cells.groupby("model", sort=False):
+                panel.plot(100 * errors.groupby(by)["mare"].mean(), ".-", markersize=4, label=model)
+            panel.set_title(f"{plain_text(population)}, by {_AXIS_NAMES.get(by, by)}", fontsize=10)
+            _whole_ticks(panel.xaxis)
+    axes[0, 0].legend(fontsize=8, frameon=False)
     return figure

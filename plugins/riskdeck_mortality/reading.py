@@ -173,7 +173,6 @@ def _blank_unusable(grid: dict[str, Array], name: str, notes: list[str]) -> None
         )
     unusable = np.isnan(deaths) | ~(exposure > 0)
     _refuse_absent("year", years[unusable.all(axis=0)], name)
-    _refuse_absent("age", ages[unusable.all(axis=1)], name)
     deaths[unusable] = exposure[unusable] = 0.0
     if deaths.sum() >= exposure.sum():
         raise InputError(

@@ -100,7 +100,8 @@ class OrnsteinUhlenbeck(_AffineModel):
         if chances.max() > _NOTABLE_PROBABILITY:
             fit.warnings.append(
                 f"The intensity of those aged {data.ages[chances.argmax()]} is negative in {DEFAULT_HORIZON} "
-                f"years with probability {chances.max():.2f}; simulated rates stop at zero. feller stays positive."
+                f"years with probability {chances.max():.2f}; simulated rates stop at zero. "
+                "feller stays positive."
             )
         return fit
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -21,6 +22,8 @@ _FEWEST_AGES = 5
 
 @dataclass(frozen=True, kw_only=True)
 class CohortModel(MortalityModel):
+    _youngest_age: ClassVar[int] = 30
+
     def unsuitable(self, data: MortalityData) -> str | None:
         if not data.single_ages:
             return "it follows cohorts, which needs single ages, not age groups."

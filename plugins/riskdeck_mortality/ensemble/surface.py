@@ -105,7 +105,9 @@ class Surface:
             name: _Group(places, _kernels(name, places.shape[1]))
             for name, places in {"level": periods[:1], "shape": periods[1:], "cohort": cohorts}.items()
         }
-        self._baseline = np.log((data.deaths.sum(axis=1) + 0.5) / (data.exposure.sum(axis=1) + 1.0))[:, None]
+        crude = np.log((data.deaths.sum(axis=1) + 0.5) / (data.exposure.sum(axis=1) + 1.0))
+        seen = data.exposure.any(axis=1)
+        self._baseline = np.interp(data.ages, data.ages[seen], crude[seen])[:, None]
         self.converged = self._solve(learn)
 
     @property

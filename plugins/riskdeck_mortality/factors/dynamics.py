@@ -76,7 +76,7 @@ class CohortProcess(Storable):
     def extended(
         self, effects: Array, cohorts: int, rng: np.random.Generator | None = None, uncertain: bool = False
     ) -> Array:
-        """``effects``, a column a path, followed by ``cohorts`` more: expected ones if there is no ``rng``."""
+        """``effects``, a column a path, followed by ``cohorts`` more: expected ones without an ``rng``."""
         paths = effects.shape[1]
         mean, persistence = np.full(paths, self.mean), np.full(paths, self.persistence)
         if rng is not None and uncertain:

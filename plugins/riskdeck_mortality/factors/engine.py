@@ -17,6 +17,7 @@ from riskdeck_mortality.data import MortalityData
 
 _TOLERANCE = 1e-8
 _SMALLEST_STEP = 1e-8
+_YEARS_FOR_A_LOADING = 3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -65,17 +66,23 @@ class Design:
         used = data.exposure > 0
         if structure.cohort_constraints:
             used &= (births >= births.min() + structure.clip) & (births <= births.max() - structure.clip)
+        if structure.static_age:
+            years_with_deaths = (used & (data.deaths > 0)).sum(axis=1, keepdims=True)
+            used &= years_with_deaths >= (_YEARS_FOR_A_LOADING if structure.estimated_loading else 1)
         self.age, self.year = np.nonzero(used)
         self.deaths, self.exposure = data.deaths[used], data.exposure[used]
         self.cohorts, self.cohort = np.zeros(0, dtype=int), np.zeros(0, dtype=int)
         if structure.cohort_constraints:
             self.cohorts, self.cohort = np.unique(births[used], return_inverse=True)
+        self.age_rows, age_position = np.unique(self.age, return_inverse=True)
+        # An age with too few deaths for finite effects of its own takes those of the one before it.
+        self._lender = np.maximum(np.searchsorted(self.age_rows, range(len(data.ages)), side="right") - 1, 0)
         self.blocks: dict[str, _Block] = {}
         self.size = 0
         if structure.static_age:
-            self._add("alpha", "age", self.age, len(data.ages))
+            self._add("alpha", "age", age_position, len(self.age_rows))
         if structure.estimated_loading:
-            self._add("beta", "age", self.age, len(data.ages))
+            self._add("beta", "age", age_position, len(self.age_rows))
         self._indices = [f"kappa{k}" for k in range(structure.loadings.shape[1])]
         for name in self._indices:
             self._add(name, "year", self.year, len(data.years))
@@ -104,6 +111,15 @@ class Design:
         rows = [self._row("beta", beta_weights)] if self.structure.estimated_loading else []
         return np.array(rows + self._fixed_constraints).reshape(-1, self.size)
 
+    def steady_constraints(self, effects: Effects, information: Array) -> Array:
+        """Constraints that fix the scale of β where it is well measured. Its sum is as noisy as the oldest
+        ages, and can pass near zero."""
+        if not self.structure.estimated_loading:
+            return self.constraints()
+        return self.constraints(
+            effects.beta[self.age_rows, 0] * information.diagonal()[self.blocks["beta"].span]
+        )
+
     @property
     def free_parameters(self) -> int:
         return self.size - len(self.constraints())
@@ -113,8 +129,8 @@ class Design:
         parts = {name: vector[block.span] for name, block in self.blocks.items()}
         draws = vector.shape[1:]
         beta = np.zeros(self.structure.loadings.shape + draws)
-        beta[:, 0] = parts.get("beta", 0.0)
-        alpha = parts.get("alpha", np.zeros((len(beta), *draws)))
+        beta[:, 0] = parts["beta"][self._lender] if "beta" in parts else 0.0
+        alpha = parts["alpha"][self._lender] if "alpha" in parts else np.zeros((len(beta), *draws))
         kappa = np.array([parts[name] for name in self._indices])
         return Effects(alpha, beta, kappa, parts.get("gamma", np.zeros((0, *draws))))
 
@@ -152,7 +168,7 @@ class Design:
         """The observed information, which the product β κ sets apart from the expected one."""
         observed = information.copy()
         ages, years = self.blocks["beta"].span, self.blocks["kappa0"].span
-        observed[ages, years][self.age, self.year] -= residuals
+        observed[ages, years][self.blocks["beta"].position, self.year] -= residuals
         observed[years, ages] = observed[ages, years].T
         return observed
 
@@ -231,9 +247,8 @@ def _moved(effects: Effects, change: Effects, length: float) -> Effects:
 
 
 def _curvature(design: Design, effects: Effects, expected: Array, residuals: Array) -> ConstrainedInverse:
-    # Steps keep the length of β, not its sum, which noisy data can bring close to zero on the way.
-    constraints = design.constraints(effects.beta[:, 0])
     information = design.information(effects, expected)
+    constraints = design.steady_constraints(effects, information)
     if design.structure.estimated_loading:
         try:
             return ConstrainedInverse(design.with_curvature(information, residuals), constraints)

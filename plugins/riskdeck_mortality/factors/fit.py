@@ -122,14 +122,29 @@ class FactorFit(MortalityFit):
         """The precision of each log rate, allowing for overdispersion."""
         return design.expected_deaths(self._effects) / max(1.0, self.statistics["dispersion"])
 
-    def _covariance(self) -> tuple[Design, ConstrainedInverse]:
+    def _covariance(self, as_reported: bool = False) -> tuple[Design, ConstrainedInverse]:
         design = Design(self.structure, self.data)
         information = design.information(self._effects, self._cell_information(design))
-        return design, ConstrainedInverse(information, design.constraints())
+        rows = design.constraints() if as_reported else design.steady_constraints(self._effects, information)
+        return design, ConstrainedInverse(information, rows)
+
+    def _standard_errors(self, as_reported: bool = False) -> Effects:
+        design, inverse = self._covariance(as_reported)
+        return design.unpack(np.linalg.norm(inverse.root_times(np.eye(design.size)), axis=1))
+
+    def _largest_error(self) -> float:
+        """The most that one standard error of one effect moves a log rate."""
+        se = self._standard_errors()
+        moves = (
+            se.alpha,
+            se.beta * np.abs(self.kappa).max(axis=1),
+            se.kappa.T * np.abs(self.beta).max(axis=0),
+            se.gamma,
+        )
+        return max(float(move.max(initial=0)) for move in moves)
 
     def _effect_tables(self) -> dict[str, pd.DataFrame]:
-        design, inverse = self._covariance()
-        se = design.unpack(np.linalg.norm(inverse.root_times(np.eye(design.size)), axis=1))
+        se = self._standard_errors(as_reported=True)
         by_age, by_year = {"age": self.data.ages}, {"year": self.data.years}
         if self.structure.static_age:
             by_age |= {"alpha": self.alpha, "alpha_se": se.alpha}

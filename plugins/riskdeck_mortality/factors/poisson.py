@@ -17,9 +17,10 @@ from riskdeck_mortality.factors.engine import Design, Structure, deviance, maxim
 from riskdeck_mortality.factors.fit import FactorFit, FactorModel, dynamics_estimates
 from riskdeck_mortality.factors.lee_carter import lee_carter_structure
 from riskdeck_mortality.factors.recovery import factor_recovery_case
+from riskdeck_mortality.model import FEWEST_YEARS
 
 _FEWEST_COHORTS = 6
-_WEAK_LOADING = 3.0
+_WEAK_STANDARD_ERROR = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,12 +42,14 @@ class _PoissonModel(FactorModel):
     def unsuitable(self, data: MortalityData) -> str | None:
         if reason := super().unsuitable(data):
             return reason
+        if not ((data.deaths > 0).sum(axis=1) >= FEWEST_YEARS).any():
+            return f"it needs an age with deaths in at least {FEWEST_YEARS} years."
         design = Design(self._structure(data.midpoints), data)
         indices = design.structure.loadings.shape[1]
         per_year = np.bincount(design.year, minlength=len(data.years))
         if per_year.min() < indices:
-            return f"it needs {indices} fitted age(s) in every year, and {data.years[per_year.argmin()]} has fewer."
-        if len(np.unique(design.age)) < len(data.ages) or len(design.deaths) <= design.free_parameters:
+            return f"it needs {indices} fitted age(s) a year, and {data.years[per_year.argmin()]} has fewer."
+        if len(design.deaths) <= design.free_parameters:
             return f"{len(design.deaths)} cells are too few for its {design.free_parameters} parameters."
         return None
 
@@ -54,15 +57,19 @@ class _PoissonModel(FactorModel):
         design = Design(self._structure(data.midpoints), data)
         deaths, warnings = _with_finite_maximum(design)
         effects, converged, deviances = maximise(design, deaths, self.max_iterations)
+        unseen = np.delete(data.ages, design.age_rows)
+        if len(unseen) and design.structure.static_age:
+            warnings.append(
+                f"Age {', '.join(map(str, unseen))} has next to no deaths. Each is left out of the fit, and "
+                "takes the age effects of the nearest younger age that is fitted (or else of the youngest)."
+            )
         if not converged:
             warnings.append(
                 f"The likelihood had not settled after {len(deviances) - 1} iterations. Narrow data.ages to "
                 "those with enough deaths, raise model.max_iterations, or use a simpler model."
             )
-        if design.structure.estimated_loading and np.abs(effects.beta[:, 0]).sum() > _WEAK_LOADING:
-            warnings.append("β changes sign freely across ages: the data identifies no common trend well.")
         walk, process = RandomWalk.of(effects.kappa), self._cohort_process(effects.gamma)
-        return FactorFit(
+        fit = FactorFit(
             model=self,
             data=data,
             structure=design.structure,
@@ -76,6 +83,13 @@ class _PoissonModel(FactorModel):
             warnings=warnings,
             iterations=pd.DataFrame({"deviance": deviances}),
         )
+        if (error := fit._largest_error()) > _WEAK_STANDARD_ERROR:
+            fit.warnings.append(
+                f"Some effects are weakly identified (a standard error of {error:.2g} on the scale of log "
+                "rates), so forecasts may stray far. Narrow data.ages to those with enough deaths, or use "
+                "cbd or mortality_ensemble."
+            )
+        return fit
 
     def recovery_case(self, rng: np.random.Generator) -> tuple[MortalityData, dict[str, float]]:
         return factor_recovery_case(self._structure, rng)
@@ -93,11 +107,9 @@ def _statistics(design: Design, expected: Array) -> dict[str, float]:
 
 
 def _with_finite_maximum(design: Design) -> tuple[Array, list[str]]:
-    """The deaths, with half a death shared out over each age, year or cohort whose effect would diverge."""
+    """The deaths, with half a death shared out over each year or cohort whose effect would diverge."""
     structure, deaths, warnings = design.structure, design.deaths.copy(), []
     margins = [("year", design.year, design.data.years, structure.loadings.shape[1])]
-    if structure.static_age:
-        margins.append(("age", design.age, design.data.ages, 3 if structure.estimated_loading else 1))
     if structure.cohort_constraints:
         margins.append(("cohort", design.cohort, design.cohorts, 1))
     for kind, position, labels, needed in margins:
@@ -107,8 +119,8 @@ def _with_finite_maximum(design: Design) -> tuple[Array, list[str]]:
                 0.5 * bare[position] * design.exposure / np.bincount(position, design.exposure)[position]
             )
             warnings.append(
-                f"There are next to no deaths in {kind} {', '.join(map(str, labels[bare]))}. Half a death was "
-                "added to each, to keep the estimates finite."
+                f"There are next to no deaths in {kind} {', '.join(map(str, labels[bare]))}. Half a death "
+                "was added to each, to keep the estimates finite."
             )
     return deaths, warnings
 
@@ -179,6 +191,7 @@ class CBD(_PoissonModel):
     """
 
     name: ClassVar[str] = "cbd"
+    _youngest_age: ClassVar[int] = 40
 
     def _structure(self, ages: Array) -> Structure:
         return Structure(loadings=_polynomials(ages, 2), static_age=False)
@@ -193,6 +206,7 @@ class M7(_CohortEffectModel):
     """
 
     name: ClassVar[str] = "m7"
+    _youngest_age: ClassVar[int] = 40
 
     cohort_process: Literal["arima", "ar"] = "ar"
 
