@@ -99,11 +99,11 @@ class FirmFit(Fit):
         rows = np.argsort(np.isnan(latest.covariates).any(axis=1), kind="stable")[:_EXAMPLE_ROWS]
         ids = latest.row_ids[rows]
         columns: dict[str, Any] = {latest.id_column: ids} if latest.id_column else {}
-        if latest.periods is not None:
-            columns[latest.time_column] = str(latest.periods[-1] + self.step)
         if latest.network is not None:
             columns |= latest.network.node_columns(ids)
         columns |= dict(zip(latest.names, np.nan_to_num(latest.covariates[rows]).T, strict=True))
+        if latest.periods is not None:
+            columns[latest.time_column] = str(latest.periods[-1] + self.step)
         return pd.DataFrame(columns)
 
 

@@ -77,8 +77,8 @@ class Preparation(Storable):
     def imputing(cls, data: FirmData, names: tuple[str, ...]) -> Preparation:
         """One that only fills gaps in these covariates, with their medians in the rows with an outcome."""
         values = data.covariates[:, [data.names.index(name) for name in names]][data.observed]
-        for name, empty in zip(names, np.isnan(values).all(axis=0), strict=True):
-            if empty:
+        for name, column in zip(names, values.T, strict=True):
+            if np.isnan(column).all():
                 raise InputError(
                     f"{data.label}: {name!r} is always missing. Leave it out of data.covariates."
                 )
@@ -104,7 +104,8 @@ class Preparation(Storable):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """For ``Fit.tables``."""
-        tables, columns = {}, {}
+        tables: dict[str, pd.DataFrame] = {}
+        columns: dict[str, Array] = {}
         for labels, values in ((("lowest", "highest"), self.limits), (("mean", "sd"), self.moments)):
             if values is not None:
                 columns |= dict(zip(labels, values, strict=True))

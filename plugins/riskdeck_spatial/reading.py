@@ -9,10 +9,11 @@ import pandas as pd
 
 from riskdeck import Array, Table
 
+ID_NAMES = ("id", "firm", "firm_id", "borrower", "borrower_id", "company", "company_id", "obligor_id")
 TIME_NAMES = ("period", "date", "time", "quarter", "month", "year")
 
 
-def chosen_column(table: Table, name: str | None, setting: str, *usual: str) -> str:
+def chosen_column(table: Table, name: str | None, setting: str | None, *usual: str) -> str:
     """The column that ``setting`` names, or else the first with one of the ``usual`` names."""
     return table.column(name or table.find(*usual) or usual[0], setting)
 
@@ -27,16 +28,20 @@ def read_covariates(table: Table, names: Sequence[str], allow_missing: bool) -> 
     return columns
 
 
-def require_distinct(table: Table, column: str | None, ids: Array, periods: pd.Index | None) -> None:
+def require_distinct(
+    table: Table, column: str | None, ids: Array, periods: pd.Index | None, way_out: str = "Remove one row"
+) -> None:
     """Refuse a firm with two rows in one period."""
     if column is None:
         return
     keys = pd.factorize(ids)[0]
-    problem = "appears twice. Remove one row, or name the column of periods with data.time=..."
     if periods is not None:
         keys = keys + len(ids) * periods.factorize()[0]
-        problem = "appears twice in one period. Remove one row"
-    table.require(~pd.Index(keys).duplicated(), column, problem)
+    table.require(
+        ~pd.Index(keys).duplicated(),
+        column,
+        f"appears twice{'' if periods is None else ' in one period'}. {way_out}",
+    )
 
 
 def first_rows(ids: Array, periods: pd.Index | None) -> Array:

@@ -14,22 +14,18 @@ from riskdeck_spatial.data import DefaultData, FirmData, RatingData
 from riskdeck_spatial.grades import DISTRESS, GRADES, filled_forward, grade_numbers, read_grades, spelling
 from riskdeck_spatial.networks.base import text_ids
 from riskdeck_spatial.networks.joining import joining_notes
-from riskdeck_spatial.networks.sources import FirmRows, NetworkSource, as_network
-from riskdeck_spatial.reading import TIME_NAMES, chosen_column, first_rows, read_covariates, require_distinct
+from riskdeck_spatial.networks.sources import LATITUDES, LONGITUDES, FirmRows, NetworkSource, as_network
+from riskdeck_spatial.reading import (
+    ID_NAMES,
+    TIME_NAMES,
+    chosen_column,
+    first_rows,
+    read_covariates,
+    require_distinct,
+)
 
 _Firms = TypeVar("_Firms", bound=FirmData)
 
-_ID_NAMES = (
-    "id",
-    "firm",
-    "firm_id",
-    "borrower",
-    "borrower_id",
-    "company",
-    "company_id",
-    "obligor",
-    "obligor_id",
-)
 _FLAGS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0, "": np.nan}
 
 
@@ -68,7 +64,7 @@ class _FirmFile(Source, Generic[_Firms]):
         if network is None and links is not None:
             network = links
         target = chosen_column(table, self.target, "data.target", *self._target_names)
-        id_column = table.column(self.id, "data.id") if self.id else table.find(*_ID_NAMES)
+        id_column = table.column(self.id, "data.id") if self.id else table.find(*ID_NAMES)
         placing = network.firm_columns(table) if isinstance(network, NetworkSource) else ()
         if network is not None and id_column is None and not placing:
             raise table.error("links are joined to firms by id, never by position. Name it with data.id=...")
@@ -117,7 +113,9 @@ class _FirmFile(Source, Generic[_Firms]):
         try:
             return table.find(*TIME_NAMES) or table.time_column()
         except InputError:
-            require_distinct(table, id_column, ids, None)
+            require_distinct(
+                table, id_column, ids, None, "Remove one row, or name the periods with data.time=..."
+            )
             raise
 
     def _covariate_names(self, table: Table, target: str, taken: set[str | None]) -> list[str]:
@@ -151,8 +149,8 @@ class _FirmFile(Source, Generic[_Firms]):
 
     @classmethod
     def suggest(cls, table: Table) -> dict[str, Any] | None:
-        target, id_column = cls._likely_target(table), table.find(*_ID_NAMES)
-        if target is None:
+        target, id_column = cls._likely_target(table), table.find(*ID_NAMES)
+        if target is None or table.find("source"):
             return None
         settings: dict[str, Any] = {"path": table.name, "target": target}
         source = cls(**settings)
@@ -160,11 +158,13 @@ class _FirmFile(Source, Generic[_Firms]):
             time = source._time_column(table, id_column)
         except InputError:
             return None
-        placing = (table.find("long", "lon", "lng", "longitude"), table.find("lat", "latitude"))
+        placing = (table.find(*LONGITUDES), table.find(*LATITUDES))
         taken = {target, id_column, time, *placing, *cls._rival_targets(table, target)}
         if not (covariates := [name for name in table.numeric_columns() if name not in taken]):
             return None
         settings |= {"id": id_column, "time": time, "covariates": covariates}
+        if all(placing):
+            settings["network"] = "knn"
         return {key: value for key, value in settings.items() if value is not None}
 
     @classmethod
@@ -223,7 +223,7 @@ class Firms(_FirmFile[DefaultData]):
 
     @classmethod
     def _likely_target(cls, table: Table) -> str | None:
-        if (named := super()._likely_target(table)) is not None or not table.find(*_ID_NAMES):
+        if (named := super()._likely_target(table)) is not None or not table.find(*ID_NAMES):
             return named
         column = table.find("y", "y1")
         is_flag = column is not None and set(table.text(column, allow_missing=True)) <= {"0", "1", ""}

@@ -139,6 +139,7 @@ class DefaultTask(_FirmTask):
     primary_metric = "auc"
     headline = ("test.qrec_0.1", "test.log_score", "train.auc")
     simulated_source = SimulatedFirms
+    template_module = "riskdeck_spatial.templates.default"
 
     def _default_gap(self, data: FirmData) -> int:
         """A default is 90 days past due, so monthly outcomes come late. Short panels cannot spare that."""
@@ -163,6 +164,7 @@ class RatingTask(_FirmTask):
     primary_metric = "rmse"
     headline = ("test.auc", "test.r2", "train.r2")
     simulated_source = SimulatedRatings
+    template_module = "riskdeck_spatial.templates.rating"
 
     def _truth(self, data: FirmData, rows: Array, **more: Array) -> pd.DataFrame:
         events = data.events

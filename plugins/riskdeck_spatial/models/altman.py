@@ -105,7 +105,7 @@ class AltmanZ(Model):
         )
         if len(named) == 5 or (in_order and not self.ratios):
             return None
-        return "it needs Altman's five ratios among data.covariates: name them, in order, with model.ratios=[...]"
+        return "it needs Altman's five ratios among the covariates: name them with model.ratios=[...]"
 
     def z_scores(self, preparation: Preparation, data: FirmData) -> Array:
         columns = [data.names.index(name) for name in preparation.names]

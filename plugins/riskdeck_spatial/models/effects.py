@@ -28,7 +28,7 @@ def effects_table(
         step = _STEP * min(sizes[position], 1.0)
         jacobian[:, position] = (stacked(point + step * np.eye(len(point))[position]) - centre) / step
     values, errors = centre.reshape(3, -1), standard_errors(jacobian @ covariance @ jacobian.T).reshape(3, -1)
-    columns = {}
+    columns: dict[str, Array] = {}
     for kind, value, error in zip(("direct", "indirect", "total"), values, errors, strict=True):
         columns |= {kind: value, f"{kind}_se": error}
     return pd.DataFrame(columns, index=pd.Index(list(names), name="covariate", dtype=str))

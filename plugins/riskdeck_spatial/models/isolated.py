@@ -31,7 +31,9 @@ class Treatment(NamedTuple):
 def treat_isolated(data: FirmData, setting: Isolated, binary: bool) -> Treatment:
     observed, linked = data.observed, data.weights.linked
     if not (observed & linked).any():
-        raise InputError(f"{data.label}: no firm with an outcome has a link. Check the network.")
+        raise InputError(
+            f"{data.label}: no firm with an outcome has a link. Check the links and their dates."
+        )
     if setting == "zero":
         return Treatment(observed, False, False, [])
     outcomes = data.outcome[observed & ~linked]

@@ -34,7 +34,7 @@ def climb(balanced: Array, events: Array, ridge: float = 0.0) -> Array:
     ]
 
     def height(at: Array) -> float:
-        return log_likelihood(balanced @ at, events) - ridge * at @ at / 2
+        return log_likelihood(balanced @ at, events) - ridge * float(at @ at) / 2
 
     reached = height(point)
     for _ in range(60):
@@ -50,9 +50,9 @@ def climb(balanced: Array, events: Array, ridge: float = 0.0) -> Array:
 
 
 def separation(balanced: Array, events: Array, point: Array, names: list[str]) -> list[str]:
-    """A warning if some direction puts no default below a survivor, so that no finite estimate exists.
+    """A warning if some direction puts no default below a survivor, so that no estimate exists.
 
-    That is a linear programme, which is solved only where the fit at ``point`` is extreme enough for it.
+    That is a linear programme, solved only where the fit at ``point`` is extreme enough to suspect it.
     """
     signed = (2 * events - 1)[:, None] * balanced
     margin = signed @ point

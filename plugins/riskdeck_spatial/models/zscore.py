@@ -64,7 +64,8 @@ class _LinearRating(PreparedModel):
         unit, transform = float(np.nanstd(data.outcome)), balancing(design[used])
         balanced, outcome = design @ transform, data.outcome / unit
         instruments = self._instruments(data, design[:, 1:own], balanced[used], used)
-        regression, problems = Regression(outcome[used], balanced[used], None, instruments, None), []
+        regression = Regression(outcome[used], balanced[used], None, instruments, None)
+        problems: list[str] = []
         if self._has_lag:
             regression, problems = _with_lag(regression, data, outcome, balanced, used)
         if self._has_error:
@@ -74,7 +75,7 @@ class _LinearRating(PreparedModel):
         precision = regression.precision(found, lam, data.firm[used], robust)
         if precision.variance < 1e-20:
             raise InputError(
-                f"{data.label}: the covariates give the rating exactly. Leave out the one that leaks it."
+                f"{data.label}: the covariates give the rating exactly. Leave out what leaks it."
             )
         unscaling = scipy.linalg.block_diag(unit * transform, np.eye(int(self._has_lag)))
         point, covariance = unscaling @ found, unscaling @ precision.covariance @ unscaling.T

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from riskdeck_spatial.networks.weights import SparseWeights, Weights
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-Period = pd.Period | int
+Period: TypeAlias = pd.Period | int
 
 
 def text_ids(ids: Iterable[Any]) -> Array:

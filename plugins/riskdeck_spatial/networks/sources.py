@@ -14,10 +14,12 @@ from riskdeck_spatial.networks.base import Network
 from riskdeck_spatial.networks.links import LinkNetwork
 from riskdeck_spatial.networks.nearest import NearestNetwork
 from riskdeck_spatial.networks.sectors import SectorNetwork, read_flows
-from riskdeck_spatial.periods import coarser
+from riskdeck_spatial.periods import coarser, on_calendar
 from riskdeck_spatial.reading import TIME_NAMES, chosen_column
 
-_LONGITUDES, _LATITUDES = ("long", "lon", "lng", "longitude"), ("lat", "latitude")
+LONGITUDES, LATITUDES = ("long", "lon", "lng", "longitude"), ("lat", "latitude")
+_PAYERS, _PAYEES = ("payer", "source", "from", "customer"), ("payee", "target", "to", "supplier")
+_AMOUNTS = ("amount", "weight", "value", "total")
 _NO_NODES: dict[str, Any] = {"ids": np.array([], dtype=object), "values": np.empty((0, 2))}
 
 
@@ -75,10 +77,14 @@ class _LinkFile(_FromFile):
     per_period: bool = False
     """Give each period its own links, in place of one network aggregated over the periods."""
 
-    def _periods(self, table: Table) -> pd.Index | None:
+    def _periods(self, table: Table, frequency: str | None) -> pd.Index | None:
+        """The links' periods, with those on the calendar grouped to at least ``frequency``."""
         if self.time is None and not self.per_period and not table.find(*TIME_NAMES):
             return None
-        return table.periods(table.time_column(self.time, "network.time"))
+        periods = table.periods(table.time_column(self.time, "network.time"))
+        if isinstance(periods, pd.PeriodIndex) and frequency is not None:
+            return periods.asfreq(coarser(periods.freqstr, frequency))
+        return periods
 
     def _finished(self, network: LinkNetwork, table: Table, firms: FirmRows | None) -> LinkNetwork:
         if self.per_period and firms is not None and firms.periods is None:
@@ -86,6 +92,12 @@ class _LinkFile(_FromFile):
                 "network.per_period=true needs a panel of firms. Name its periods with data.time=..."
             )
         return replace(network, per_period=self.per_period, notes=(*table.notes, *network.notes))
+
+
+def _frequency(firms: FirmRows | None) -> str | None:
+    """That of a panel on the calendar."""
+    periods = None if firms is None or firms.periods is None else on_calendar(firms.periods)
+    return periods.freqstr if isinstance(periods, pd.PeriodIndex) else None
 
 
 def non_negative(table: Table, column: str) -> Array:
@@ -114,14 +126,20 @@ class Edges(_LinkFile):
         used = (source, target, table.find(self.time) if self.time else table.find(*TIME_NAMES))
         if weight is None and (unused := [name for name in table.columns if name not in used]):
             table.notes.append(f"Links are not weighted by {', '.join(unused)}; network.weight sets this.")
+        undated = firms is not None and firms.periods is None
         network = LinkNetwork.from_links(
             table.text(source),
             table.text(target),
             None if weight is None else non_negative(table, weight),
-            periods=self._periods(table),
+            periods=None if undated else self._periods(table, _frequency(firms)),
             symmetric=self.symmetric,
         )
         return self._finished(network, table, firms)
+
+    @classmethod
+    def suggest(cls, table: Table) -> dict[str, Any] | None:
+        named = table.find("source", "from") and table.find("target", "to")
+        return {"path": table.name} if named and Payments.suggest(table) is None else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,23 +164,22 @@ class Payments(_LinkFile):
 
     def build(self, firms: FirmRows | None, links: pd.DataFrame | None = None) -> LinkNetwork:
         table = self._table(links)
-        payer = chosen_column(table, self.payer, "network.payer", "payer", "source", "from", "customer")
-        payee = chosen_column(table, self.payee, "network.payee", "payee", "target", "to", "supplier")
-        amount = chosen_column(table, self.amount, "network.amount", "amount", "weight", "value", "total")
-        periods = self._periods(table)
-        if isinstance(periods, pd.PeriodIndex):
-            periods = periods.asfreq(coarser(periods.freqstr, self._frequency(firms)))
-        elif self.every is not None:
+        payer = chosen_column(table, self.payer, "network.payer", *_PAYERS)
+        payee = chosen_column(table, self.payee, "network.payee", *_PAYEES)
+        amount = chosen_column(table, self.amount, "network.amount", *_AMOUNTS)
+        own = _frequency(firms)
+        frequency = (own or "Q") if self.every is None else self.every[0].upper()
+        periods = self._periods(table, coarser(frequency, own) if own and self.per_period else frequency)
+        if self.every is not None and not isinstance(periods, pd.PeriodIndex):
             raise InputError(f"network.every needs the payments' dates in {table.name}: set network.time=...")
         amounts = non_negative(table, amount)
         network = LinkNetwork.from_links(table.text(payee), table.text(payer), amounts, periods=periods)
         return self._finished(network.as_shares(self.threshold), table, firms)
 
-    def _frequency(self, firms: FirmRows | None) -> str:
-        if self.every is not None:
-            return self.every[0].upper()
-        periods = firms and firms.periods
-        return periods.freqstr if isinstance(periods, pd.PeriodIndex) else "Q"
+    @classmethod
+    def suggest(cls, table: Table) -> dict[str, Any] | None:
+        named = all(table.find(*names) for names in (_PAYERS, _PAYEES, _AMOUNTS))
+        return {"path": table.name} if named and not table.find("weight") else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -185,7 +202,7 @@ class NearestNeighbours(NetworkSource):
     def firm_columns(self, table: Table) -> tuple[str, ...]:
         if self.coordinates:
             return tuple(table.column(name, "network.coordinates") for name in self.coordinates)
-        for east, north in ((_LONGITUDES, _LATITUDES), (("x",), ("y",))):
+        for east, north in ((LONGITUDES, LATITUDES), (("x",), ("y",))):
             if (first := table.find(*east)) and (second := table.find(*north)):
                 return first, second
         raise table.error("no coordinates were found. Name them with network.coordinates=[...]")
@@ -196,9 +213,9 @@ class NearestNeighbours(NetworkSource):
             raise InputError(f"network.k={self.k} must be less than the {len(ids)} firms of {table.name}.")
         columns = self.firm_columns(table)
         names = [name.casefold() for name in columns]
-        if len(names) == 2 and names[0] in _LATITUDES and names[1] in _LONGITUDES:
+        if len(names) == 2 and names[0] in LATITUDES and names[1] in LONGITUDES:
             columns, names = columns[::-1], names[::-1]
-        geographic = len(names) == 2 and names[0] in _LONGITUDES and names[1] in _LATITUDES
+        geographic = len(names) == 2 and names[0] in LONGITUDES and names[1] in LATITUDES
         spherical = geographic if self.distance == "auto" else self.distance == "great_circle"
         empty = NearestNetwork(columns=columns, k=self.k, spherical=spherical, **_NO_NODES)
         return empty.read_nodes(table, rows, ids)
@@ -227,6 +244,13 @@ class InputOutput(_FromFile):
         sectors, flows = read_flows(flow_table)
         empty = SectorNetwork(columns=self.firm_columns(table), sectors=sectors, flows=flows, **_NO_NODES)
         return replace(empty.read_nodes(table, rows, ids), notes=tuple(flow_table.notes))
+
+    @classmethod
+    def suggest(cls, table: Table) -> dict[str, Any] | None:
+        if not 2 <= len(table) < len(table.columns):
+            return None
+        read_flows(table)
+        return {"path": table.name, "sector": "SECTOR_COLUMN", "size": "SIZE_COLUMN"}
 
 
 def as_network(given: Any, firms: FirmRows | None, links: pd.DataFrame | None = None) -> Network:

@@ -1,0 +1,1 @@
+"""The models that ``riskdeck new-plugin`` starts from. They are not registered."""
