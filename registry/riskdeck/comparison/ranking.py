@@ -1,22 +1,147 @@
-import math
-from collections.abc import Sequence
+"""Sorting runs into leaderboards."""
 
-from riskdeck.comparison.leaderboard import Leaderboard
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from riskdeck.comparison.criterion import Criterion, Direction, default_criterion, requested_criterion
+from riskdeck.comparison.grouping import grouped
+from riskdeck.comparison.inference import MAX_LEADERS, add_inference
+from riskdeck.comparison.leaderboard import Entry, Leaderboard
 from riskdeck.discovery import get_registry
+from riskdeck.errors import InputError
+from riskdeck.spec import run_name, varying_keys
 from riskdeck.tracking.records import RunRecord
 from riskdeck.tracking.store import Store
 
-
-def compare_runs(store: Store, runs: Sequence[RunRecord], by: str | None = None) -> list[Leaderboard]:
-    groups: dict[tuple[str, str, str], list[RunRecord]] = {}
-    for run in runs:
-        groups.setdefault((run.task, run.data_hash, run.test_hash), []).append(run)
-    return [_board(group, by) for group in groups.values()]
+_STATES = {"FAILED": "failed", "KILLED": "interrupted", "RUNNING": "still running"}
 
 
-def _board(runs: list[RunRecord], by: str | None) -> Leaderboard:
-    registry = get_registry()
-    key = by or f"test.{registry.tasks.find(runs[0].task).primary_metric}"
-    metric = registry.metrics.get(key.partition(".")[2])
-    sign = -1 if metric and metric.best == "max" else 1
-    return Leaderboard(key, sorted(runs, key=lambda run: sign * run.metrics.get(key, sign * math.inf)))
+def compare_runs(
+    store: Store,
+    runs: Sequence[RunRecord],
+    by: str | None = None,
+    *,
+    direction: Direction | None = None,
+    leaders: int | None = None,
+) -> list[Leaderboard]:
+    """A leaderboard for each set of runs that may be ranked together.
+
+    The ``leaders`` best runs of each are tested; by default, as many as a few seconds allow.
+    """
+    if direction is not None and by is None:
+        raise InputError("--direction needs --by METRIC.")
+    if leaders is not None and leaders > MAX_LEADERS:
+        raise InputError(f"--leaders can be at most {MAX_LEADERS}, not {leaders}.")
+    finished = any(run.finished for run in runs)
+    requested = requested_criterion(by, direction, runs) if by is not None and finished else None
+    boards = [board for group in _comparable_groups(runs) for board in _rank(group, requested)]
+    _tell_apart(boards)
+    add_inference(store, boards, leaders)
+    return boards
+
+
+def _backtest_settings(run: RunRecord) -> tuple[tuple[str, str], ...]:
+    return tuple(sorted(item for item in run.params.items() if item[0].startswith(("backtest", "seed"))))
+
+
+def _comparable_groups(runs: Sequence[RunRecord]) -> Iterable[list[RunRecord]]:
+    for same_data in grouped(((run.task, run.data_hash), run) for run in runs).values():
+        groups = grouped((run.test_hash, run) for run in same_data if run.finished)
+        # A run that never reached its backtest goes with those that were asked for the same one.
+        homes = {_backtest_settings(run): test for test, group in groups.items() for run in group}
+        for run in same_data:
+            if not run.finished:
+                home = homes.get(_backtest_settings(run), next(iter(groups), ""))
+                groups.setdefault(home, []).append(run)
+        yield from groups.values()
+
+
+def _rank(runs: list[RunRecord], requested: Criterion | None) -> list[Leaderboard]:
+    finished = [run for run in runs if run.finished]
+    criterion = requested
+    if requested is None or not any(requested.key in run.metrics for run in finished):
+        criterion = default_criterion(get_registry().tasks.get(runs[0].task), finished)
+        if criterion and requested:
+            criterion = replace(criterion, note=f"No run here has {requested.key}. {criterion.note}".strip())
+    if criterion is None or (size_key := criterion.size_key) is None:
+        return [_leaderboard(runs, criterion)]
+    key = criterion.key
+    sizes = grouped((run.metrics.get(size_key), run) for run in finished if key in run.metrics)
+    next(iter(sizes.values())).extend(run for run in runs if not run.finished or key not in run.metrics)
+    boards = [_leaderboard(group, criterion) for group in sizes.values()]
+    if len(boards) > 1:
+        for board, size in zip(boards, sizes, strict=True):
+            board.title += f", {size_key}={'unknown' if size is None else f'{size:.0f}'}"
+            board.notes.append(f"{key} compares only fits with equal {size_key}, so others are ranked apart.")
+    return boards
+
+
+def _leaderboard(runs: list[RunRecord], criterion: Criterion | None) -> Leaderboard:
+    first, task = runs[0], get_registry().tasks.get(runs[0].task)
+    keys = varying_keys([run.params for run in runs if run.params])
+    entries = [Entry(run, run_name({"model": run.model} | run.params, keys)) for run in runs]
+    for entry in entries:
+        _set_score(entry, criterion)
+    board = Leaderboard(f"{first.task}: {first.data_label}", criterion, entries)
+    if task is None:
+        board.notes.append(
+            f"The plugin with the task {first.task} is not loaded, so its own criterion is unknown. "
+            "Install it, or add --plugin FILE.py."
+        )
+    if criterion is None:
+        return board
+
+    def standing(entry: Entry) -> tuple[float, bool, bool, float, str]:
+        loss = math.inf if entry.score is None else criterion.loss(entry.score)
+        parameters = entry.run.metrics.get("fit.npar", math.inf)
+        return loss, not entry.run.finished, bool(entry.convergence), parameters, entry.name
+
+    entries.sort(key=standing)
+    for rank, entry in enumerate(entries, start=1):
+        entry.rank = None if entry.score is None else rank
+    shown = dict.fromkeys((f"test.{task.primary_metric}", *task.headline) if task else ())
+    board.headline = tuple(k for k in shown if k != criterion.key and any(k in run.metrics for run in runs))
+    board.notes += [criterion.note] if criterion.note else []
+    if criterion.key.startswith("train.") and len({e.run.metrics.get("fit.nobs") for e in board.ranked}) > 1:
+        board.notes.append("The fits differ in fit.nobs, so they may not be scored on the same observations.")
+    return board
+
+
+def _set_score(entry: Entry, criterion: Criterion | None) -> None:
+    run = entry.run
+    if not run.finished:
+        entry.problem = ": ".join(filter(None, [_STATES.get(run.status, run.status.lower()), run.error]))
+    elif criterion is None:
+        entry.problem = "no score to rank by"
+    elif math.isfinite(score := run.metrics.get(criterion.key, math.nan)):
+        entry.score = score
+    else:
+        entry.problem = f"its {criterion.key} is infinite or undefined"
+
+
+def _tell_apart(boards: Sequence[Leaderboard]) -> None:
+    """Add to equal titles the settings in which their leaderboards differ, or else their hashes."""
+    for title, alike in grouped((board.title, board) for board in boards).items():
+        if len(alike) == 1:
+            continue
+        shared = [_shared_settings(board) for board in alike]
+        keys = varying_keys(shared)
+        labels = [run_name({**settings, "model": ""}, keys).strip() for settings in shared]
+        repeats = Counter(labels)
+        for board, label in zip(alike, labels, strict=True):
+            run = board.entries[0].run
+            hashes = f"data {run.data_hash[:8]}, test {run.test_hash[:8] or 'none'}" * (repeats[label] > 1)
+            board.title = ", ".join(filter(None, [title, label, hashes]))
+
+
+def _shared_settings(board: Leaderboard) -> dict[str, str]:
+    first, *others = [run for run in board.runs if run.finished] or board.runs
+    return {
+        key: value
+        for key, value in first.params.items()
+        if key.partition(".")[0] != "model" and all(run.params.get(key) == value for run in others)
+    }

@@ -1,0 +1,64 @@
+"""``riskdeck compare``."""
+
+from __future__ import annotations
+
+import json
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from typing import TYPE_CHECKING
+
+from riskdeck.cli.arguments import add_format
+from riskdeck.output import write_table
+
+if TYPE_CHECKING:
+    from riskdeck.comparison import Leaderboard
+    from riskdeck.tracking.records import RunRecord
+    from riskdeck.tracking.store import Store
+
+_ROWS = 50
+
+
+def positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise ArgumentTypeError(f"must be a whole number, 1 or more, not {text!r}")
+    return int(text)
+
+
+def add_ranking_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("experiment", nargs="?", help="all the runs of this one; default: the latest sweep")
+    parser.add_argument(
+        "--by", metavar="METRIC", help="such as test.mae or fit.aic; default: the task's own backtest score"
+    )
+    parser.add_argument("--direction", choices=("min", "max"), help="which is better, where it is not known")
+    parser.add_argument(
+        "--leaders", type=positive, metavar="N", help="test the N best of each leaderboard; default: up to 50"
+    )
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_ranking_arguments(parser)
+    parser.add_argument("--all", action="store_true", help=f"print all of a table, not its {_ROWS} best rows")
+    add_format(parser)
+
+
+def rank(args: Namespace) -> tuple[Store, list[RunRecord], list[Leaderboard]]:
+    """The store, the sweeps that the arguments choose, and the leaderboards of their runs."""
+    from riskdeck.comparison import compare_runs
+    from riskdeck.comparison.selection import select_runs
+    from riskdeck.tracking.store import Store
+
+    store = Store()
+    sweeps, runs = select_runs(store, args.experiment)
+    return store, sweeps, compare_runs(store, runs, args.by, direction=args.direction, leaders=args.leaders)
+
+
+def run(args: Namespace) -> int:
+    from riskdeck.comparison import export, format_leaderboards
+
+    _, _, boards = rank(args)
+    if args.format == "json":
+        print(json.dumps(export.to_records(boards), indent=1, allow_nan=False))
+    elif args.format == "csv":
+        write_table(export.to_frame(boards), "csv")
+    else:
+        print(format_leaderboards(boards, None if args.all else max(_ROWS, args.leaders or 0)))
+    return 0

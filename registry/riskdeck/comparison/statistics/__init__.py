@@ -1,0 +1,1 @@
+"""How far backtest scores can be trusted. Tables and arrays in, numbers out: no store is involved."""

@@ -1,0 +1,111 @@
+"""What a leaderboard means, in plain words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from riskdeck.comparison.cells import number_format, p_text
+from riskdeck.comparison.leaderboard import Entry, Leaderboard
+
+Tone = Literal["clear", "open", "caution"]
+_NAMED = 3
+_LITTLE_FREEDOM = 10
+
+
+@dataclass(frozen=True)
+class Verdict:
+    tone: Tone
+    lead: str
+    details: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return " ".join([self.lead, *self.details])
+
+
+def verdict_of(board: Leaderboard) -> Verdict:
+    if not board.ranked:
+        finished = any(run.finished for run in board.runs)
+        return Verdict("caution", "No run has a score to rank by." if finished else "No run finished.")
+    tone, lead, details = _standing(board)
+    best = board.ranked[0]
+    if best.convergence:
+        tone, lead, details = "caution", _unconverged(best), [lead, *details, _best_converged(board)]
+    if left_out := len(board.unranked):
+        details.append(f"{left_out:,} of the {len(board.entries):,} runs could not be ranked.")
+    return Verdict(tone, lead, tuple(details))
+
+
+def _standing(board: Leaderboard) -> tuple[Tone, str, list[str]]:
+    assert board.criterion is not None
+    best, *others = board.ranked
+    show = number_format([entry.score for entry in board.ranked])
+    score = f"Its {board.criterion.key} is {show(best.score)}"
+    if best.interval:
+        score += f" (95% interval {show(best.interval[0])} to {show(best.interval[1])})"
+    if not others:
+        return "open", f"{best.name} is the only run ranked, so nothing was compared.", [f"{score}."]
+    runner_up = next((entry for entry in others if entry.same_as is not best), others[0])
+    details = [f"{score}, against {show(runner_up.score)} for {runner_up.name}."]
+    if board.criterion.in_sample:
+        details.append("This measures the fit to data that the model has seen, not how well it forecasts.")
+        return "open", f"{best.name} fits best in sample, which no test backs up.", details
+    if not board.criterion.from_backtest:
+        return "open", f"{best.name} comes first, by a figure that is no test of forecasts.", details
+    if best.in_set is None:
+        details.append(f"No test was made: {board.untested or 'only one run was read'}.")
+        return "open", f"{best.name} scores best, but there is no telling whether its lead is real.", details
+    return _tested_standing(board, details)
+
+
+def _tested_standing(board: Leaderboard, details: list[str]) -> tuple[Tone, str, list[str]]:
+    best, *others = [entry for entry in board.ranked if entry.in_set is not None]
+    twins = [entry for entry in others if entry.same_as is best]
+    rivals = [entry for entry in others if entry.in_set and entry not in twins]
+    beaten = [entry for entry in others if not entry.in_set]
+    if twins:
+        details.append(f"It has the same losses as {_listed(twins)}.")
+    if not rivals and not beaten:
+        return "open", f"The backtest cannot separate {best.name} from {_listed(twins)}.", details[1:]
+    if not rivals:
+        weakest = p_text(max(entry.p_value or 0 for entry in beaten))
+        others_are = "Every other run tested is" if len(board.ranked) > 2 else "The other run is"
+        evidence = f"p {weakest}" if weakest.startswith("<") else f"p {'≤' if beaten[1:] else '='} {weakest}"
+        details.append(f"{others_are} outside the 95% model confidence set ({evidence} against the best).")
+        return "clear", f"{best.name} is the best, by more than chance explains.", details
+    if beaten:
+        details.append(f"The backtest does rule out {_listed(beaten)}.")
+    if board.freedom is not None and board.freedom < _LITTLE_FREEDOM:
+        details.append("It holds little independent data, so only a large difference could have shown.")
+    if simpler := _simpler(best, rivals):
+        details.append(f"If simplicity decides, {simpler.name} has the fewest parameters of those left.")
+    return "open", f"{best.name} scores best, but its lead over {_listed(rivals)} could be chance.", details
+
+
+def _simpler(best: Entry, rivals: Sequence[Entry]) -> Entry | None:
+    sound = [best, *(entry for entry in rivals if not entry.convergence)]
+    if not all("fit.npar" in entry.run.metrics for entry in sound):
+        return None
+    simplest = min(sound, key=lambda entry: entry.run.metrics["fit.npar"])
+    return None if simplest is best else simplest
+
+
+def _unconverged(best: Entry) -> str:
+    if best.run.converged:
+        return f"{best.name} comes first, but treat it with care: some of its backtest fits did not converge."
+    return f"{best.name} comes first, but its fit did not converge: do not rely on it."
+
+
+def _best_converged(board: Leaderboard) -> str:
+    sound = next((entry for entry in board.ranked if not entry.convergence), None)
+    if sound is None:
+        return "No ranked run converged throughout."
+    return f"The best run that converged throughout is {sound.name}, in place {sound.rank}."
+
+
+def _listed(entries: Sequence[Entry]) -> str:
+    names = [entry.name for entry in entries]
+    if len(names) > _NAMED or sum(map(len, names[1:])) > 60:
+        names[1:] = [f"{len(names) - 1:,} other{'s' * (len(names) > 2)}"]
+    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
