@@ -1,4 +1,8 @@
-"""How the kernels are compiled."""
+"""How the kernels are compiled.
+
+Numba renews a cached kernel only when its own file changes. After editing an ``inner`` function, touch the
+files of the ``compiled`` ones that call it.
+"""
 
 import numba
 
