@@ -26,7 +26,7 @@ def _size(dispersion: Array | float) -> Array:
 
 
 def log_mass(counts: Array, intensity: Array, dispersion: Array | float) -> Array:
-    return log_kernel(counts, intensity, dispersion) - scipy.special.gammaln(counts + 1)
+    return log_kernel(counts, intensity, dispersion) - _tabulated(scipy.special.gammaln, counts, 1.0)
 
 
 def log_kernel(counts: Array, intensity: Array, dispersion: Array | float) -> Array:

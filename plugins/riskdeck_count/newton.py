@@ -14,11 +14,11 @@ import scipy
 
 from riskdeck import Array
 
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-8
 _MOST_STEPS = 150
 _SHORTEST_STEP = 1e-10
-# Constraints are released, and known maxima recognised, once a step promises less than this.
-_NEAR = 0.05
+# Once a step promises less than these, constraints may be released and known maxima recognised.
+_NEAR, _WITHIN_SIGHT = 0.05, 50.0
 
 
 class Slopes(NamedTuple):
@@ -47,6 +47,7 @@ class Maximum(NamedTuple):
     converged: bool
     binding: tuple[int, ...]
     """The constraints that hold with equality."""
+    curvature: Array | None = None
 
 
 def maximise(
@@ -70,9 +71,9 @@ def maximise(
         direction, gain, binding = _best_direction(slopes, constraints.rows, binding)
         if not np.isfinite(gain):
             break
-        for other in known if gain < _NEAR else ():
+        for other in known if gain < _WITHIN_SIGHT else ():
             apart = x + direction - other.at
-            if other.value >= point.value and abs(apart @ slopes.curvature @ apart) < _NEAR / 10:
+            if other.value >= point.value and abs(apart @ slopes.curvature @ apart) < 0.001 + gain / 50:
                 return other
         length, blocking = _room(x, direction, constraints, binding)
         if gain < _TOLERANCE + noise:
@@ -80,7 +81,7 @@ def maximise(
             final = function(x + direction) if blocking is None else None
             if final is not None and final.value >= point.value - noise:
                 x, point = x + direction, final
-            return Maximum(x, point.value, True, binding)
+            return Maximum(x, point.value, True, binding, slopes.curvature)
         while True:
             trial = function(x + length * direction)
             if trial is not None and trial.value >= point.value + 1e-4 * length * gain - noise:

@@ -17,7 +17,7 @@ from riskdeck_count.intensity.likelihood import Likelihood
 from riskdeck_count.intensity.search import MARGIN, admissible_region, search
 
 # An intensity this small under the log link means that a coefficient is on its way to infinity.
-_VANISHING = 1e-9
+_VANISHING = 2e-8
 _SINGULAR = 1e-12
 # With this standard error, the interval of a β covers most of its range.
 _VAGUE_FEEDBACK = 0.4
@@ -82,7 +82,7 @@ def estimate(equation: Equation, data: CountData, first: int, negbin: bool) -> E
     vague = [name for name in equation.names[equation.beta] if variances[name] > _VAGUE_FEEDBACK**2]
     binding = list(dict.fromkeys(bounds[row] for row in best.binding if row < len(bounds)))
     complaints = [
-        (not best.converged, "The optimiser stopped before reaching a maximum. Try fewer lags."),
+        (not best.converged, "The optimiser reached no maximum inside the stable region. Try fewer lags."),
         (
             not exists,
             "The likelihood has no maximum, because the model can drive the intensity to zero where the "

@@ -1,17 +1,13 @@
-"""The predictor η of a whole series, with its first and second derivatives.
-
-η is a linear filter of observed terms. A filter is a banded triangular system, which LAPACK solves in time
-linear in the length, for the derivatives as well.
-"""
+"""The predictor η of a whole series, and its derivatives: all are linear filters of observed terms."""
 
 from __future__ import annotations
 
 import numpy as np
-import scipy
 
 from riskdeck import Array
 from riskdeck_count.data import CountData
 from riskdeck_count.intensity.equation import Equation
+from riskdeck_count.intensity.feedback import feed_back
 
 
 class Recursion:
@@ -50,7 +46,6 @@ class Recursion:
         lags = np.array([*equation.own_lags, *equation.feedback_lags], dtype=int)
         self._reach = min(int(lags.max(initial=0)), self.length) if equation.marginal_start else 0
         self._before_start = (np.arange(self._reach) < lags[:, None]).astype(float)
-        self._band = np.zeros((1 + max(equation.feedback_lags, default=0), self.length), order="F")
 
     def predictor(self, values: Array) -> Array:
         impulse = values @ self._terms
@@ -68,21 +63,17 @@ class Recursion:
             terms[-1, : self._reach] = values[self._dynamic] @ self._before_start
         for row, lag in self._feedback:
             terms[row, lag:] = predictor[:-lag]
-        return self._filter(values, terms.T).T
+        return self._filter(values, terms)
 
     def weighted_hessian(self, values: Array, gradients: Array, weights: Array) -> Array:
         """Σ weights[t] ∂²η[t], from one pass of the filter backwards in time."""
         half = np.zeros((len(values), len(values)))
-        adjoint = self._filter(values, weights, "T")
+        adjoint = self._filter(values, weights[::-1])[::-1].copy()
         for row, lag in self._feedback:
             half[row] = gradients[:, :-lag] @ adjoint[lag:]
         if self._reach:
             half[self._dynamic, -1] += self._before_start @ adjoint[: self._reach]
         return half + half.T
 
-    def _filter(self, values: Array, impulse: Array, transpose: str = "N") -> Array:
-        if not self._feedback:
-            return impulse
-        for row, lag in self._feedback:
-            self._band[lag] = -values[row]
-        return scipy.linalg.lapack.dtbtrs(self._band, impulse, "L", transpose, "U")[0]
+    def _filter(self, values: Array, impulse: Array) -> Array:
+        return feed_back(impulse, self.equation.feedback_lags, values[self._beta])

@@ -17,10 +17,16 @@ from riskdeck_count.newton import Constraints, Maximum, maximise
 MARGIN = 1e-8
 """How far inside an open bound the estimates stay."""
 
-# Starting totals of α and β. The log link has further maxima near β = ±1 when the dependence is weak.
-_FEEDBACK_STARTS = ((0.4, 0.2), (0.1, 0.85))
-_EDGE_STARTS = ((-0.03, 0.98), (0.02, -0.97))
+# Zeros at the start of a series would pull a marginal start to minus infinity.
+_LOWEST_LOG_LEVEL = -12.0
+
+# Starting totals of α and β. Weak dependence leaves further maxima near the ends of β's range.
+_SHORT_MEMORY_START, _LONG_MEMORY_START = (0.4, 0.2), (0.1, 0.85)
+_LOG_EDGE_STARTS = ((-0.03, 0.98), (0.02, -0.97))
+_LINEAR_EDGE_STARTS = ((0.01, 0.98), (0.05, 0.0))
 _PERSISTENT_START = (0.3, 0.699)
+# When two climbs agree on a maximum this many standard errors from the edges, the other starts are spared.
+_SHARP, _CLEARLY_STATIONARY, _LONG_SERIES = 8.0, 0.95, 500
 
 
 def admissible_region(equation: Equation) -> tuple[Constraints, list[str]]:
@@ -38,6 +44,8 @@ def admissible_region(equation: Equation) -> tuple[Constraints, list[str]]:
 
     if equation.marginal_start:
         add(equation.dynamic, 1, 1 - MARGIN, "Σα + Σβ < 1")
+        if equation.log_link:
+            add(0, -1, -_LOWEST_LOG_LEVEL, "of the starting level")
     if not equation.log_link:
         for position, name in enumerate(equation.names):
             add(position, -1, 0.0 if position else -MARGIN, f"{name} ≥ 0" if position else "omega > 0")
@@ -72,9 +80,24 @@ def _climb(likelihood: Likelihood, starts: Iterable[Array], region: Constraints)
     noise = rounding_error(likelihood.counts)
     maxima: list[Maximum] = []
     for start in starts:
+        if len(maxima) == 2 and maxima[0] is maxima[1] and _is_sharp(likelihood, maxima[0]):
+            break
         known = [found for found in maxima if found.converged]
         maxima.append(maximise(likelihood, start, region, noise, known))
     return max(maxima, key=lambda found: found.value + 1e-6 * found.converged)
+
+
+def _is_sharp(likelihood: Likelihood, found: Maximum) -> bool:
+    """Whether α and β are so well determined, and far from the edges, that no rival is likely there."""
+    equation, counts = likelihood.equation, likelihood.counts
+    if found.curvature is None or found.binding or len(counts) < _LONG_SERIES:
+        return False
+    dynamic, intensity = found.at[equation.dynamic], likelihood.intensity(found.at)
+    variance = intensity * (1 + likelihood.dispersion(found.at) * intensity)
+    excess = max(float(((counts - intensity) ** 2 / variance).mean()), 1.0)
+    errors = np.sqrt(excess * np.linalg.pinv(found.curvature, hermitian=True).diagonal()[equation.dynamic])
+    clearance = min(np.abs(found.at[equation.alpha]).sum(), 1 - np.abs(found.at[equation.beta]).sum())
+    return bool(clearance > _SHARP * errors.max() and dynamic.sum() < _CLEARLY_STATIONARY)
 
 
 def _starts(likelihood: Likelihood) -> Iterator[Array]:
@@ -86,10 +109,26 @@ def _starts(likelihood: Likelihood) -> Iterator[Array]:
         if equation.marginal_start and equation.own_lags:
             yield _start(likelihood, 0.99, 0.0, opening)
         return
-    for alpha, beta in _FEEDBACK_STARTS + _EDGE_STARTS * equation.log_link:
+    first = (
+        _moment_start(equation.on_link_scale(counts)) if len(counts) >= _LONG_SERIES else _SHORT_MEMORY_START
+    )
+    edges = _LOG_EDGE_STARTS if equation.log_link else _LINEAR_EDGE_STARTS
+    for alpha, beta in (first, _LONG_MEMORY_START, *edges):
         yield _start(likelihood, alpha, beta, overall)
     if equation.marginal_start:
         yield _start(likelihood, *_PERSISTENT_START, opening)
+
+
+def _moment_start(series: Array) -> tuple[float, float]:
+    """α and β of the ARMA(1,1) process with the same first two autocorrelations, if that is tame."""
+    centred = series - series.mean()
+    variance, first, second = centred @ centred, centred[1:] @ centred[:-1], centred[2:] @ centred[:-2]
+    if not 0.1 * variance < first < second * variance / first < 0.95 * variance:
+        return _SHORT_MEMORY_START
+    correlation, persistence = first / variance, second / first
+    discriminant = 1 + 4 * correlation * (persistence - correlation) / (1 - persistence**2)
+    alpha = 2 * correlation / (1 + math.sqrt(discriminant))
+    return alpha, persistence - alpha
 
 
 def _start(likelihood: Likelihood, alpha: float, beta: float, level: float) -> Array:

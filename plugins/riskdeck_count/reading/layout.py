@@ -78,7 +78,8 @@ class Layout(Settings):
             if form == "auto" and not candidates and self.frequency:
                 form = "events"
             elif series or form == "long":
-                value = _only(table, candidates, "data.value")
+                numeric = _other_numbers(table, (time, series, *covariates))
+                value = _only(table, candidates or numeric, "data.value")
         if form == "auto":
             form = "long" if series else "wide"
         return replace(self, time=time, form=form, series=series, value=value)
@@ -94,24 +95,24 @@ class Layout(Settings):
     def _only_target(self, table: Table, others: Sequence[str]) -> str:
         if self.form == "events":
             return ALL_EVENTS
-        candidates = self.series_names(table, others)
-        if not candidates:
-            # A column of bad counts gets a better message from the checks that follow.
-            taken = {table.find(name) for name in (self.time or "", *others)}
-            candidates = [name for name in table.numeric_columns() if name not in taken]
+        # A column of bad counts gets a better message from the checks that follow.
+        candidates = self.series_names(table, others) or _other_numbers(table, (self.time, *others))
         return _only(table, candidates, "data.target")
+
+
+def _other_numbers(table: Table, excluded: Sequence[str | None]) -> list[str]:
+    taken = {table.find(name) for name in excluded if name}
+    return [name for name in table.numeric_columns() if name not in taken and not _IDENTIFIER.search(name)]
 
 
 def count_columns(table: Table, excluded: Sequence[str | None]) -> list[str]:
     """The columns that could hold counts: whole numbers from zero up, and not called an id."""
-    taken = {table.find(name) for name in excluded if name}
     found = []
-    for name in table.numeric_columns():
-        if name not in taken and not _IDENTIFIER.search(name):
-            values = table.numbers(name, allow_missing=True)
-            values = values[~np.isnan(values)]
-            if len(values) and ((values >= 0) & (values == np.rint(values))).all():
-                found.append(name)
+    for name in _other_numbers(table, excluded):
+        values = table.numbers(name, allow_missing=True)
+        values = values[~np.isnan(values)]
+        if len(values) and ((values >= 0) & (values == np.rint(values))).all():
+            found.append(name)
     return found
 
 
