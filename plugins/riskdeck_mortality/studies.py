@@ -56,11 +56,11 @@ def backtest_tables(runs: Sequence[Evaluation], published: Mapping[str, Any]) ->
         ours = _means(cells[cells["population"] == detailed], by, score)
         theirs = published[key] if detailed == _DETAILED_POPULATION else {}
         table = _side_by_side(ours, theirs, published["models"]).sort_index()
-        table.loc["mean"] = table.mean().round(4)
-        findings.tables[f"{title}, {detailed}"] = table.rename(index=str)
+        table.loc["mean"] = table.mean()
+        findings.tables[f"{title}, {detailed}"] = table.rename(index=str).round(4)
     for key, (title, score) in _OVERVIEWS.items():
         ours = _means(cells, "population", score)
-        findings.tables[title] = _side_by_side(ours, published[key], published["models"])
+        findings.tables[title] = _side_by_side(ours, published[key], published["models"]).round(4)
     if others := [name for name in populations if name not in published["error"]]:
         findings.notes.append(
             f"The thesis's figures describe other data than {', '.join(others)}: the UK and Australia (HMD "
@@ -109,7 +109,7 @@ def _labelled_cells(run: Evaluation, runs: Sequence[Evaluation]) -> pd.DataFrame
 
 
 def _means(cells: pd.DataFrame, by: str, score: str) -> pd.DataFrame:
-    return cells.pivot_table(score, index=by, columns="model", sort=False).round(4)
+    return cells.pivot_table(score, index=by, columns="model", sort=False)
 
 
 def _side_by_side(

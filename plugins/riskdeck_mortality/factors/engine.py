@@ -259,7 +259,11 @@ def _curvature(design: Design, effects: Effects, expected: Array, residuals: Arr
 
 def _least_squares_start(design: Design, deaths: Array) -> Effects:
     """A weighted regression of smoothed log rates, with every loading held at its given value."""
-    linear = Design(replace(design.structure, estimated_loading=False), design.data)
+    exposure = np.zeros_like(design.data.exposure)
+    exposure[design.age, design.year] = design.exposure
+    linear = Design(
+        replace(design.structure, estimated_loading=False), replace(design.data, exposure=exposure)
+    )
     by_age = np.bincount(design.age, deaths) + 0.1
     typical = design.exposure * by_age[design.age] / np.bincount(design.age, design.exposure)[design.age]
     smoothed = deaths + 0.5 * typical / (1 + typical)
