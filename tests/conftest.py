@@ -1,7 +1,13 @@
 import os
+import shlex
+import shutil
+import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
+
+from processes import TOY_PLUGIN
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ.pop("MLFLOW_TRACKING_URI", None)
@@ -28,3 +34,41 @@ def reference():
         return path
 
     return locate
+
+
+@pytest.fixture
+def toy(monkeypatch):
+    """The toy plugin's module, loaded for this test only."""
+    from riskdeck.discovery import get_registry
+
+    monkeypatch.setenv("RISKDECK_PLUGINS", str(TOY_PLUGIN))
+    get_registry()
+    return sys.modules["riskdeck_file_toy_plugin"]
+
+
+@pytest.fixture(scope="session")
+def empty_database(tmp_path_factory):
+    from riskdeck.tracking.location import create_database
+
+    file = tmp_path_factory.mktemp("store") / "mlflow.db"
+    create_database(file)
+    return file
+
+
+@pytest.fixture
+def command(tmp_path, monkeypatch, capsys, empty_database):
+    """Runs a command line in this process, in a new folder with an empty store. Returns the output."""
+    from riskdeck.cli import main
+
+    shutil.copy(empty_database, tmp_path / "mlflow.db")
+    monkeypatch.chdir(tmp_path)
+
+    def call(line, *more, status=0):
+        with mock.patch.dict(os.environ):
+            actual = main([*shlex.split(line), *map(str, more)])
+        printed = capsys.readouterr()
+        assert actual == status, printed.out + printed.err
+        assert "Traceback" not in printed.err
+        return printed
+
+    return call

@@ -145,9 +145,9 @@ class Composer:
 
     def parse(self, override: str) -> Override:
         try:
-            return self._parser.parse_override(override)
+            return self._parser.parse_overrides([override])[0]
         except HydraException as error:
-            raise InputError(f"Cannot read the override {override}: {error.__cause__ or error}") from error
+            raise InputError(f"Cannot read the override {override}: {str(error).splitlines()[0]}") from error
 
     def expand(self, overrides: Sequence[str]) -> list[tuple[str, ...]]:
         """The grid: each point is a tuple of overrides with one value each. A later key wins."""

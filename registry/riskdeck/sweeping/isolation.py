@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import multiprocessing
 from collections.abc import Callable
 from concurrent.futures import wait
@@ -33,5 +34,12 @@ def call_with_time_limit(seconds: float, prepare: Callable[[], object], work: Ca
         raise RuntimeError("the process that ran it died") from None
     finally:
         if future is None or not future.done():
-            _executor.shutdown(kill_workers=True)
-            _executor = None
+            _end_process()
+
+
+@atexit.register
+def _end_process() -> None:
+    global _executor
+    if _executor is not None:
+        _executor.shutdown(kill_workers=True)
+        _executor = None

@@ -55,7 +55,7 @@ class Trial:
         return Trial(self.model, self.task, data, self.seed)
 
     def keys(self) -> pd.DataFrame:
-        """What identifies each prediction, indexed by its position, in an order that row order cannot move."""
+        """What identifies each prediction, sorted, and indexed by its position among the predictions."""
         keys = self.split.truth.drop(columns="observed").reset_index(drop=True)
         return keys.sort_values(list(keys.columns), kind="stable")
 

@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-system lint bench
+
+demo: $(VENV)/installed
+	$(BIN)/riskdeck run experiment=tour
+
+test: $(VENV)/installed-dev
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "not system"
+
+# Servers, browsers, clusters, new environments, and the commands of the docs.
+test-system: $(VENV)/installed-dev
+	$(BIN)/pytest -n 2 --dist loadfile -m system
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# One at a time, so that none disturbs another.
+bench: $(VENV)/installed-dev
+	@status=0; for script in $(filter-out benchmarks/timing.py,$(wildcard benchmarks/*.py)); do \
+		echo "== $$script"; $(BIN)/python $$script || status=1; done; exit $$status
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e .
+	touch $@
+
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	touch $(VENV)/installed $@
