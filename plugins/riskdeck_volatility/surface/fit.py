@@ -1,0 +1,81 @@
+"""What every fit of an option surface can do, given its implied volatilities."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from riskdeck import Fit, InputError, Predictive, Seed, Source, Table, check_limit
+from riskdeck_volatility.pricing import black_price
+from riskdeck_volatility.surface.data import OptionQuery, OptionSurface
+from riskdeck_volatility.surface.reading.newer import example_table, read_newer
+
+_GRID_MONEYNESS = np.linspace(0.8, 1.2, 9)
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class SurfaceFit(Fit):
+    """The base of this task's fits. A subclass adds its own fields and ``predict``."""
+
+    quotes: OptionSurface
+    """The training quotes, whose forwards and discount factors a forecast needs."""
+
+    def __post_init__(self) -> None:
+        self.quotes = self.quotes.select(slice(None))
+
+    @abstractmethod
+    def predict(self, query: OptionQuery, rng: Seed = None) -> Predictive:
+        """The distribution of each option's quoted implied volatility."""
+
+    def forecast(
+        self, horizon: int | None = None, data: OptionSurface | None = None, rng: Seed = None
+    ) -> pd.DataFrame:
+        """Implied volatilities and prices of the options in ``data``, or else of the training options.
+
+        With a ``horizon``, the options are a grid instead: 1 to ``horizon`` months, at 80% to 120% of the
+        forward. The parameters stay as calibrated, whatever ``data`` quotes.
+        """
+        surface = self.quotes if data is None else data
+        options = surface.options if horizon is None else _monthly_grid(surface, horizon)
+        predictive = self.predict(options, rng)
+        volatility, (lower, upper) = predictive.point(), predictive.interval(0.9)
+        table = options.to_frame()
+        return table[["maturity", "strike"]].assign(
+            forecast=volatility,
+            lower=np.maximum(lower, 0),
+            upper=upper,
+            call=black_price(volatility, *options.terms()),
+            put=black_price(volatility, *options.terms(), call=False),
+            forward=options.forward,
+            discount=options.discount,
+            **(
+                {"quoted": surface.implied_vol} if horizon is None and (surface.implied_vol > 0).any() else {}
+            ),
+        )
+
+    def new_data(self, table: Table, **parts: Source) -> OptionSurface:
+        return read_newer(table, self.quotes)
+
+    def example_input(self) -> pd.DataFrame:
+        return example_table(self.quotes)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        errors = pd.Series(self.predict(self.quotes.options, 0).point() - self.quotes.implied_vol)
+        by_maturity = errors.groupby(self.quotes.maturity).agg(
+            quotes="size",
+            mean_error="mean",
+            iv_rmse=lambda error: np.sqrt(np.mean(error**2)),
+            iv_max_error=lambda error: error.abs().max(),
+        )
+        return {"errors_by_maturity": by_maturity.rename_axis("maturity").reset_index()}
+
+
+def _monthly_grid(surface: OptionSurface, months: int) -> OptionQuery:
+    if months < 1:
+        raise InputError(f"The horizon must be at least 1, not {months}.")
+    check_limit("horizon", months, "The forecast horizon")
+    maturity = np.repeat(np.arange(1, months + 1) / 12, len(_GRID_MONEYNESS))
+    return surface.options_at(maturity, np.tile(_GRID_MONEYNESS, months))

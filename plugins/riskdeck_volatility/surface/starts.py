@@ -1,0 +1,48 @@
+"""Where searches start. The points depend on the quotes alone, so a calibration needs no random numbers."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from riskdeck import Array
+from riskdeck_volatility.surface.data import OptionSurface
+
+
+def heston_starts(quotes: OptionSurface) -> Iterator[dict[str, float]]:
+    """A guess from the level and slope of the smiles, then points spread around it."""
+    log_strike = np.log(quotes.strike / quotes.forward)
+    ends = [quotes.maturity == years for years in quotes.maturity[[0, -1]]]
+    short, long = (float(np.interp(0, log_strike[rows], quotes.implied_vol[rows])) ** 2 for rows in ends)
+    skew = np.sum((log_strike - log_strike.mean()) * quotes.implied_vol)
+    sigma = 4 * long**0.5
+    yield {"v0": short, "kappa": 2.0, "theta": long, "sigma": sigma, "rho": 0.5 if skew > 0 else -0.5}
+    for speed, level, wildness, lean in _spread(4):
+        yield {
+            "v0": short,
+            "kappa": 2 * 12**speed,
+            "theta": long * 2**level,
+            "sigma": sigma * 2**wildness * 3**speed,
+            "rho": 0.9 * lean,
+        }
+
+
+def bates_starts(heston: Mapping[str, float]) -> Iterator[dict[str, float]]:
+    """Heston's solution, with a part of its variance handed to jumps of various sizes."""
+    variance = min(heston["v0"], heston["theta"])
+    for size, lean, share in itertools.chain([(0.0, -0.8, 0.0)], _spread(3)):
+        typical, moved = 0.75 * variance**0.5 * 3.5**size, variance * (0.3 + 0.2 * share)
+        yield {
+            **heston,
+            "v0": heston["v0"] - moved,
+            "theta": heston["theta"] - moved,
+            "jump_rate": moved / typical**2,
+            "jump_mean": 0.9 * lean * typical,
+            "jump_sd": (1 - (0.9 * lean) ** 2) ** 0.5 * typical,
+        }
+
+
+def _spread(dimensions: int) -> Iterator[Array]:
+    """An additive recurrence that fills (−1, 1)^dimensions evenly, however many points are taken."""
+    steps = np.sqrt([2, 3, 5, 7][:dimensions])
+    return (2 * ((0.5 + index * steps) % 1) - 1 for index in itertools.count(1))

@@ -1,0 +1,63 @@
+"""How well the quotes pin down the parameters of a least-squares fit."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from riskdeck import Array, Storable, likelihood_statistics
+
+_FEWEST_CLUSTERS = 4
+_LEAST_SD = 1e-9
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Uncertainty(Storable):
+    """The error of one quote, and covariance matrices of the parameters, of which the wider always counts.
+
+    One matrix takes the errors as independent. The other is a jackknife over maturities, because a model
+    that misses one strike misses its neighbours too.
+    """
+
+    quote_sd: float
+    covariances: Array
+
+    @classmethod
+    def of(cls, residuals: Array, jacobian: Array, maturity: Array, spans: Array | None = None) -> Self:
+        """``spans`` are the widths of the parameters' bounds, which limit what the quotes leave open."""
+        count, size = jacobian.shape
+        sd = max(math.sqrt(residuals @ residuals / max(count - size, 1)), _LEAST_SD)
+        prior = np.zeros((0, size)) if spans is None else np.diag(sd * math.sqrt(12) / spans)
+
+        def inverse(rows: Array | slice) -> Array:
+            return np.linalg.pinv(np.vstack([jacobian[rows], prior]))
+
+        everything = inverse(slice(None))
+        covariances = [sd**2 * everything @ everything.T]
+        clusters = [maturity != years for years in np.unique(maturity)]
+        if len(clusters) >= _FEWEST_CLUSTERS:
+            # One Gauss-Newton step stands in for each refit.
+            moves = np.array([inverse(rows)[:, : rows.sum()] @ residuals[rows] for rows in clusters])
+            moves -= everything[:, :count] @ residuals
+            covariances.append((1 - 1 / len(clusters)) * moves.T @ moves)
+        return cls(quote_sd=sd, covariances=np.array(covariances))
+
+    def in_terms_of(self, slopes: Array) -> Self:
+        """For other parameters, given their derivatives in these."""
+        return type(self)(quote_sd=self.quote_sd, covariances=slopes @ self.covariances @ slopes.T)
+
+    def standard_errors(self) -> Array:
+        return np.sqrt(np.einsum("kii->ki", self.covariances).max(axis=0))
+
+    def predictive_sd(self, jacobian: Array) -> Array:
+        """Of new quotes, whose model volatilities have these derivatives in the parameters."""
+        spread = np.einsum("ni,kij,nj->kn", jacobian, self.covariances, jacobian).max(axis=0)
+        return np.sqrt(self.quote_sd**2 + np.maximum(spread, 0))
+
+
+def error_statistics(residuals: Array, parameters: int) -> dict[str, float]:
+    """For ``Fit.statistics``. The likelihood is that of independent normal errors of one variance."""
+    count, rmse = len(residuals), math.sqrt(np.mean(residuals**2))
+    loglik = -count * (math.log(max(rmse, _LEAST_SD)) + 0.5 * math.log(2 * math.pi * math.e))
+    return {"iv_rmse": rmse, **likelihood_statistics(loglik, parameters + 1, count)}
