@@ -86,7 +86,7 @@ def _split_quoted(data: bytes, start: int, end: int, line: int, origin: Origin) 
             if len(pending) > 1:
                 # A quote that is never closed swallows the rows after it; strict parsing notices.
                 list(_records(pending, origin.separator, strict=True))
-                if not any(cell.count("\n") for cell in row if (origin.separator or "\n") not in cell):
+                if any("\n" in cell and str(origin.separator) in cell for cell in row):
                     origin.note("a quoted cell holds both a line break and the separator, and is kept whole")
             rows.append(row)
             lines.append(line)
@@ -115,7 +115,10 @@ def _separator(data: bytes, origin: Origin) -> str | None:
     spaced = fits.pop(_WHITESPACE)
     best = max(fits, key=lambda mark: fits[mark].score)
     settled = fits[best].headed and fits[best].even_rows >= 0.9 * sum(best in line for line in lines)
-    if spaced.even_rows > fits[best].even_rows and not settled and not _separates_words(lines, best):
+    spaces_fit = spaced.even_rows > fits[best].even_rows and (
+        spaced.value_share or spaced.even_rows == len(lines)
+    )
+    if spaces_fit and not settled and not _separates_words(lines, best):
         return _WHITESPACE
     return best if fits[best].even_rows else None
 

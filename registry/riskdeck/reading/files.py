@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 import numpy as np
@@ -39,7 +40,7 @@ def read_table(
 
 
 def read_file(origin: Origin) -> Contents:
-    kind, data = unpack(Path(origin.name).expanduser(), origin)
+    kind, data = unpack(Path(os.path.expanduser(origin.name)), origin)  # noqa: PTH111  (Path raises on ~$a.xlsx)
     origin.facts = {"format": kind} | origin.facts
     if kind == "Parquet":
         frame = read_parquet(data, origin)

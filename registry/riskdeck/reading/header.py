@@ -90,21 +90,14 @@ def find_header(rows: list[Row], shape: Shape) -> list[Row]:
     if first_data is None:
         return [next((row for row in rows[top : top + 5] if shape.is_complete(row)), rows[top])]
     bottom = next((at for at in range(first_data - 1, top, -1) if _names_columns(rows, at, top, shape)), top)
-    start = bottom
-    while start > top and (
-        not any(map(shape.is_wide, rows[start : bottom + 1]))
-        or _continues_header(rows[start - 1], rows[start], shape)
-    ):
-        start -= 1
+    start = next(at for at in range(bottom, top - 1, -1) if at == top or shape.is_wide(rows[at]))
+    for at in range(start - 1, top - 1, -1):
+        if rows[at].line + 1 < rows[at + 1].line or len(rows[at].cells) < min(
+            shape.size, len(rows[start].cells)
+        ):
+            break
+        start = at if shape.is_wide(rows[at]) else start
     return rows[start : bottom + 1]
-
-
-def _continues_header(above: Row, row: Row, shape: Shape) -> bool:
-    return (
-        above.line + 1 == row.line
-        and shape.is_wide(above)
-        and len(above.cells) >= min(shape.size, len(row.cells))
-    )
 
 
 def _names_columns(rows: list[Row], at: int, top: int, shape: Shape) -> bool:
@@ -117,21 +110,22 @@ def _names_columns(rows: list[Row], at: int, top: int, shape: Shape) -> bool:
     headed = any(shape.is_wide(above) and shape.is_complete(above) for above in rows[top:at])
     if shape.matches(row):
         return not headed and shape.is_wide(row) and ((keyed and key in misfits) or _are_years(row, shape))
+    if all(_UNIT.fullmatch(cell) for cell in row.filled):
+        return True
     if not misfits:
-        return (
-            headed
-            and not key
-            and all(_UNIT.fullmatch(cell) for cell in row.filled)
-            and not shape.text_columns
-        )
-    if not shape.is_wide(row) and any(character.isdigit() for character in key):
         return False
-    labels = [row.cell(at) for at in shape.text_columns if row.cell(at) and not _UNIT.fullmatch(row.cell(at))]
-    distinct_names = len(set(misfits)) == len(misfits) > 1 and not any(
-        re.match(r"[#<>~]", cell) for cell in misfits
-    )
     after_gap = rows[at - 1].line + 1 < row.line and shape.is_complete(row)
-    return not headed or keyed or not labels or distinct_names or after_gap
+    if re.search(r"\d", key) and not (shape.is_wide(row) and (after_gap or not headed)):
+        return False
+    if not headed or after_gap or shape.kinds[shape.first] == "period":
+        return True
+    if any(
+        shape.matches(below) and shape.misfits(below) for below in rows[at + 1 :] if shape.is_complete(below)
+    ):
+        return False  # words and numbers mix in these columns, as in ids
+    labels = [row.cell(at) for at in shape.text_columns if row.cell(at) and not _UNIT.fullmatch(row.cell(at))]
+    are_names = len(set(misfits)) == len(misfits) > 1 and not any(cell[0] in "#<>~" for cell in misfits)
+    return not labels or are_names
 
 
 def _are_years(row: Row, shape: Shape) -> bool:
@@ -157,7 +151,12 @@ def column_names(header: list[Row], shape: Shape, width: int) -> list[list[str]]
     def names_in(row: Row) -> set[str]:
         return {cell for cell in row.filled if not _UNIT.fullmatch(cell)}
 
-    main = max(reversed(header), key=lambda row: len(names_in(row)))
+    # Central banks and statistics offices name each series first, and list its units and release dates below.
+    last = header[-1]
+    described = len(header) > 3 and (
+        not shape.is_complete(last) or any(re.match(r"\d.*\d{4}", c) for c in last.cells)
+    )
+    main = max(header if described else reversed(header), key=lambda row: len(names_in(row)))
     # Above two columns, a row is more often a title with a comma in it than a second set of names.
     others = [row for row in reversed(header) if row is not main and (shape.fill > 2 or row.line > main.line)]
     names = [
@@ -168,7 +167,7 @@ def column_names(header: list[Row], shape: Shape, width: int) -> list[list[str]]
         ]
         for at in range(width)
     ]
-    if header[-1] is not main and header[-1].filled == [header[-1].cell(shape.first)]:
+    if last is not main and not described and last.filled == [last.cell(shape.first)]:
         # pandas writes the name of the index on a row of its own.
-        names[shape.first] = header[-1].filled
+        names[shape.first] = last.filled
     return names

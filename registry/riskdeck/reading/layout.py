@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from typing import get_args
+
 import numpy as np
+import pyarrow.compute as pc
 
 from riskdeck.arrays import Array
 from riskdeck.reading.column import Column
@@ -10,10 +13,13 @@ from riskdeck.reading.footer import find_footer
 from riskdeck.reading.grid import Grid
 from riskdeck.reading.header import Row, Shape, column_names, find_header, looks_like_data
 from riskdeck.reading.kinds import is_value
+from riskdeck.reading.numbers import parse_numbers
+from riskdeck.reading.options import DecimalMark
 from riskdeck.reading.origin import Origin, excerpt
 
 _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000
+_SUMS_TRIED = 5
 
 
 def lay_out(grid: Grid, origin: Origin) -> tuple[list[Column], Array]:
@@ -33,7 +39,8 @@ def lay_out(grid: Grid, origin: Origin) -> tuple[list[Column], Array]:
     body = [row for row in head if row.line >= grid.lines[keep][0]]
     if options.last_row is None:
         tail = _rows(grid, np.flatnonzero(keep)[-sample_size:])
-        keep &= ~np.isin(grid.lines, [row.line for row in find_footer(tail, body, shape)])
+        footer = find_footer(tail, body, shape, lambda row: _adds_up(row, grid, keep, shape))
+        keep &= ~np.isin(grid.lines, [row.line for row in footer])
     first, last = np.flatnonzero(keep)[[0, -1]]
     _note_skipped(grid, filled & (grid.lines < (header or body)[0].line), "above", origin)
     _note_skipped(grid, filled & (grid.lines > grid.lines[last]), "below", origin)
@@ -57,6 +64,17 @@ def _quoted(row: Row, origin: Origin) -> str:
 
 def _span(lines: list[int]) -> str:
     return f"row {lines[0]}" if lines[0] == lines[-1] else f"rows {lines[0]} to {lines[-1]}"
+
+
+def _adds_up(row: Row, grid: Grid, keep: Array, shape: Shape) -> bool:
+    """Whether some number in ``row`` is the sum of several above it, under either decimal mark."""
+    for position in [at for at in shape.value_columns if is_value(row.cell(at))][:_SUMS_TRIED]:
+        cells = grid.column(position, keep & (grid.lines <= row.line))
+        for mark in get_args(DecimalMark):
+            values = parse_numbers(cells, mark).values
+            if np.sum(abs(values) > 0) > 3 and np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-3):
+                return True
+    return False
 
 
 def _note_skipped(grid: Grid, skipped: Array, side: str, origin: Origin) -> None:
@@ -116,12 +134,8 @@ def _check_rows(grid: Grid, keep: Array, names: list[list[str]], shape: Shape, o
     named = max((position + 1 for position, found in enumerate(names) if found), default=0)
     long = (grid.sizes > len(names)) & (grid.extents > named)
     short = keep & (grid.sizes < named)
-    if not shape.spaced and short.any():
-        # Remarks at the end may be left out: had the row shifted, one of them would stand where a value does.
-        last_value = max(shape.value_columns, default=-1)
-        candidates = np.flatnonzero(short & (grid.sizes == last_value + 1) & (grid.extents == grid.sizes))
-        ends = grid.column(max(last_value, 0), np.isin(np.arange(len(keep)), candidates)).to_pylist()
-        short[candidates] = [not is_value(cell) for cell in ends]
+    if short.any() and not shape.spaced:
+        short &= ~_lack_only_remarks(grid, keep, named, shape)
     if (ragged := keep & (long | short)).any():
         (row,) = _rows(grid, np.flatnonzero(ragged)[:1])
         count = len(row.cells)
@@ -132,6 +146,17 @@ def _check_rows(grid: Grid, keep: Array, names: list[list[str]], shape: Shape, o
             f"{origin.setting('header_row')} or {origin.setting('last_row', 'N')}",
             row.line,
         )
+
+
+def _lack_only_remarks(grid: Grid, keep: Array, named: int, shape: Shape) -> Array:
+    """The rows that end with the last column of values. Had one shifted, a word would stand there."""
+    size = max(shape.value_columns, default=0) + 1
+    remarks = (grid.column(position, keep) for position in range(size, named))
+    if any(pc.match_substring_regex(cells, r"^[-+]?[\d.,]*\d$").true_count for cells in remarks):
+        return np.zeros_like(keep)
+    ending = keep & (grid.sizes == size)
+    ending[ending] = [is_value(cell) for cell in grid.column(size - 1, ending).to_pylist()]
+    return ending
 
 
 def _columns(grid: Grid, keep: Array, names: list[list[str]], origin: Origin) -> list[Column]:

@@ -26,7 +26,7 @@ _UNSIGNED = {
 }
 _UNIT = rf"(?: ?[{UNITS}] ?)"
 _EITHER = rf"(?:{_UNSIGNED['point']}|{_UNSIGNED['comma']})"
-_NUMBER = re.compile(rf"\(?[+-]?{_UNIT}?[+-]?{_EITHER}{_UNIT}?\)?|(?i:true|false)", re.ASCII)
+_NUMBER = re.compile(rf"\(?[+-]?{_UNIT}?[+-]?{_EITHER}{_UNIT}?\)?|[\d.,]*[.,]\d+-|(?i:true|false)", re.ASCII)
 
 
 def is_number(cell: str) -> bool:
@@ -49,6 +49,9 @@ def parse_numbers(cells: pa.Array, decimal: DecimalMark) -> Numbers:
     cells, units = _without_units(change_non_ascii(cells, lambda text: text.translate(_PLAIN_SIGNS)))
     if pc.match_substring(cells, "(").true_count:
         cells = pc.replace_substring_regex(cells, r"^\((.*)\)$", r"-\1")
+    # Ledgers put the minus last. Without decimals in the column, 90- is more likely an open range.
+    if pc.ends_with(cells, "-").true_count and pc.match_substring_regex(cells, r"[.,]\d+-$").true_count:
+        cells = pc.replace_substring_regex(cells, r"^(.*)-$", r"-\1")
     valid = pc.match_substring_regex(cells, rf"^[+-]?{_UNSIGNED[decimal]}$")
     if valid.false_count:
         lower = pc.ascii_lower(cells)

@@ -16,6 +16,7 @@ from riskdeck.reading.dates import Times
 from riskdeck.reading.decoding import encoding_doubt
 from riskdeck.reading.frequency import to_periods
 from riskdeck.reading.grid import distinct_cells, to_mask
+from riskdeck.reading.kinds import is_value
 from riskdeck.reading.names import loose
 from riskdeck.reading.numbers import is_number
 from riskdeck.reading.origin import excerpt
@@ -33,6 +34,7 @@ UNIT_NAMES = {
     "Y": "year",
     "N": "number",
 }
+_NOT_A_TIME = "is not a date or a period such as 2024-01-31, 2024Q1 or 2024M01"
 
 
 class Table:
@@ -88,6 +90,7 @@ class Table:
         dated = [column.name for column in columns if column.kind == "period" or column.periods is not None]
         headed = [column.name for column in columns if TIME_NAMES.fullmatch(loose(column.name))]
         found = dated if len(dated) == 1 and dated[0] in headed else list(dict.fromkeys(dated + headed))
+        found = found or [column.name for column in columns if self._holds_coded_dates(column)]
         if len(found) == 1:
             return found[0]
         problem = "no column of dates or periods was found"
@@ -182,7 +185,7 @@ class Table:
             return stored[self._rows]
         times, positions = self._times(column)
         units = times.units[positions]
-        self.require(units != "", column, "is not a date or a period such as 2024-01-31, 2024Q1 or 2024M01")
+        self.require(units != "", column, _NOT_A_TIME)
         unit = max(UNIT_NAMES, key=lambda unit: (np.sum(units == unit), unit == "N"))
         self.require(units == unit, column, f"is not a {UNIT_NAMES[unit]}, as the column's other cells are")
         if unit == "N":
@@ -221,6 +224,14 @@ class Table:
     def _cell(self, column: str, row: int) -> str:
         return self._column(column).written[int(self._rows[row])].as_py()
 
+    def _holds_coded_dates(self, column: Column) -> bool:
+        """As ``default_date`` with Excel's day numbers does."""
+        if column.kind != "number" or not any(
+            map(TIME_NAMES.fullmatch, re.split(r"[\W_]", column.name.lower()))
+        ):
+            return False
+        return "N" not in self._contents.times(column).units and any(self._contents.times(column).units)
+
     def _require_filled(self, column: str) -> None:
         if (missing := self.missing(column)).any():
             row = int(np.argmax(missing))
@@ -255,7 +266,11 @@ class Table:
 
     def _times(self, column: str) -> tuple[Times, Array]:
         self._require_filled(column)
-        times = self._contents.times(self._column(column))
+        cells = self._column(column)
+        if cells.kind == "text":  # refuse a million names without parsing each
+            start = cells.written.take(self._rows[:100]).to_pylist()
+            self.require(np.array(list(map(is_value, start))), column, _NOT_A_TIME)
+        times = self._contents.times(cells)
         if times.half_converted:
             raise self.error(
                 "only the dates whose day is at most 12 are in ISO form, as when a spreadsheet has swapped "

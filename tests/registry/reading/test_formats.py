@@ -130,7 +130,7 @@ def test_other_files_are_named_for_what_they_are(read, content, problem):
 
 
 def test_a_path_that_is_no_file(tmp_path):
-    for path in (tmp_path, tmp_path / "absent.csv"):
+    for path in (tmp_path, tmp_path / "absent.csv", "~$absent.xlsx"):
         with pytest.raises(InputError, match="cannot be read"):
             read_table(path)
 

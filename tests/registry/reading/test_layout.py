@@ -119,8 +119,24 @@ def test_a_damaged_row_of_a_firm_is_kept_at_either_end(read, damaged):
             read(text).numbers("size")
 
 
-def test_a_firm_called_total_stays(read):
-    assert read(FIRMS + "Total,40,0.5\n").text("id")[-1] == "Total"
+@pytest.mark.parametrize(("row", "rows"), [("Total,40,0.5", 4), ("Total,60,1.5", 3), ("Total,60,", 3)])
+def test_a_total_among_names_is_skipped_only_if_it_adds_up(read, row, rows):
+    assert len(read(FIRMS + row)) == rows
+
+
+@pytest.mark.parametrize("name", ["#12", "*ST Kangmei", "Bank: North"])
+@pytest.mark.parametrize("cell", ["5", "B"])
+def test_a_last_row_whose_name_starts_like_a_note_stays(read, name, cell):
+    assert read(f"id,x\nA,{cell}\nC,{cell}\n{name},{cell}\n").text("id")[-1] == name
+
+
+@pytest.mark.parametrize("first", ["A1,B2", "AB,CD"])
+def test_ids_that_mix_letters_and_numbers_are_not_a_header(read, first):
+    assert len(read(f"source,target\n{first}\n12,13\n14,XY\n15,12\n")) == 4
+
+
+def test_a_row_of_units_under_the_header_of_a_table_of_firms(read):
+    assert read(FIRMS.replace("\n", "\n,€,-\n", 1)).numbers("size").tolist() == [10, 20, 30]
 
 
 @pytest.mark.parametrize(
@@ -139,6 +155,14 @@ def test_a_header_of_several_rows(read, header):
     table = read(header + BODY)
     assert_is_the_clean_table(table)
     assert table.notes
+
+
+def test_a_series_described_under_its_name(read):
+    table = read(
+        "Title,Insolvencies\nCDID,AIHT\nUnit,\nRelease date,12-08-2025\nNotes,\n2006 Q1,5\n2006 Q2,6\n"
+    )
+    assert table.columns == ["Title", "Insolvencies"]
+    assert table.numbers("AIHT").tolist() == [5, 6]
 
 
 def test_the_other_rows_of_a_header_name_columns_too(read):
@@ -199,6 +223,11 @@ def test_a_row_may_leave_out_its_remark(read):
         read("year,count,remark\n2006,5\n2007,revised\n2008,7\n2009,8\n")
 
 
+def test_a_row_may_not_leave_out_a_column_that_holds_numbers_further_down(read):
+    with pytest.raises(InputError, match="row 303"):
+        read("id,a,b\n" + "F,1,\n" * 300 + "G,2,3\nH,4\n")
+
+
 def test_row_names_from_r(read):
     table = read('"name" "size"\n"1" "Acme srl" 10\n"2" "Beta" 20\n"3" "Gamma" 30\n')
     assert table.text("name").tolist() == ["Acme srl", "Beta", "Gamma"]
@@ -206,6 +235,7 @@ def test_row_names_from_r(read):
 
 
 def test_one_column(read):
+    assert len(read("name\nAcme srl\nBeta spa\nGamma spa\n").text("name")) == 3
     assert read("rate\n1,5\n2,25\n3,5\n").numbers("rate").tolist() == [1.5, 2.25, 3.5]
     assert len(read("default date\n3 Jan 2000\n4 Jan 2000\n5 Feb 2000\n").dates("default date")) == 3
     np.testing.assert_equal(read("n\n1\n\n3\n\n").numbers("n", allow_missing=True), [1, np.nan, 3])

@@ -184,6 +184,7 @@ def test_dates_that_a_spreadsheet_half_converted_are_refused(column):
     ("text", "expected"),
     [
         ("n,when\n5,2006Q1\n6,2006Q2", "when"),
+        ("turnover,default_date\n45000,45382\n46000,45390", "default_date"),
         ("Year,n\n2006,5\n2007,6", "Year"),
         ("year,date,n\n2006,2006-03-31,5\n2006,2006-06-30,6", "date"),
     ],
