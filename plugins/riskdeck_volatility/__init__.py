@@ -4,6 +4,75 @@ from collections.abc import Iterable
 
 from riskdeck import Metric, Model, Source, Task, hookimpl
 from riskdeck_volatility import history, surface
+from riskdeck_volatility.history import (
+    SP500,
+    BayesSV,
+    CirProxy,
+    Garch,
+    HestonIterative,
+    HestonML,
+    Historical,
+    IndexHistory,
+    IndexHistoryFile,
+    NormalReturns,
+    ReturnFit,
+    ReturnQuery,
+    SimulatedIndex,
+    StudentT,
+)
+from riskdeck_volatility.pricing import (
+    HestonParameters,
+    black_price,
+    black_vega,
+    heston_gradient,
+    heston_price,
+    implied_volatility,
+    simulate_heston,
+)
+from riskdeck_volatility.surface import (
+    BatesSurface,
+    BlackScholes,
+    HestonSurface,
+    OptionChain,
+    OptionQuery,
+    OptionSurface,
+    SimulatedSurface,
+    SurfaceFit,
+    VolSurface,
+)
+
+__all__ = [
+    "SP500",
+    "BatesSurface",
+    "BayesSV",
+    "BlackScholes",
+    "CirProxy",
+    "Garch",
+    "HestonIterative",
+    "HestonML",
+    "HestonParameters",
+    "HestonSurface",
+    "Historical",
+    "IndexHistory",
+    "IndexHistoryFile",
+    "NormalReturns",
+    "OptionChain",
+    "OptionQuery",
+    "OptionSurface",
+    "ReturnFit",
+    "ReturnQuery",
+    "SimulatedIndex",
+    "SimulatedSurface",
+    "StudentT",
+    "SurfaceFit",
+    "VolSurface",
+    "black_price",
+    "black_vega",
+    "heston_gradient",
+    "heston_price",
+    "implied_volatility",
+    "simulate_heston",
+]
 
 RISKDECK_API = 1
 

@@ -27,16 +27,21 @@ def heston_starts(quotes: OptionSurface) -> Iterator[dict[str, float]]:
         }
 
 
-def bates_starts(heston: Mapping[str, float]) -> Iterator[dict[str, float]]:
-    """Heston's solution, with a part of its variance handed to jumps of various sizes."""
-    variance = min(heston["v0"], heston["theta"])
-    for size, lean, share in itertools.chain([(0.0, -0.8, 0.0)], _spread(3)):
-        typical, moved = 0.75 * variance**0.5 * 3.5**size, variance * (0.3 + 0.2 * share)
+def bates_starts(quotes: OptionSurface, heston: Mapping[str, float]) -> Iterator[dict[str, float]]:
+    """A diffusion, with a part of its variance handed to jumps of various sizes.
+
+    It is Heston's solution and the plain guess in turn: where jumps dominate, that solution is far off.
+    """
+    bases = itertools.cycle([(heston, 0.3), (next(heston_starts(quotes)), 0.7)])
+    shapes = itertools.chain([(0.0, -0.8), (0.0, -0.9)], _spread(2))
+    for (base, share), (size, lean) in zip(bases, shapes, strict=False):
+        variance = min(base["v0"], base["theta"])
+        typical = 0.75 * variance**0.5 * 3.5**size
         yield {
-            **heston,
-            "v0": heston["v0"] - moved,
-            "theta": heston["theta"] - moved,
-            "jump_rate": moved / typical**2,
+            **base,
+            "v0": base["v0"] - share * variance,
+            "theta": base["theta"] - share * variance,
+            "jump_rate": share * variance / typical**2,
             "jump_mean": 0.9 * lean * typical,
             "jump_sd": (1 - (0.9 * lean) ** 2) ** 0.5 * typical,
         }

@@ -40,6 +40,7 @@ class OptionSurfaceTask(Task):
     primary_metric = "iv_rmse"
     headline = ("train.iv_rmse", "test.iv_rmse_strikes", "test.iv_rmse_maturities")
     simulated_source = SimulatedSurface
+    template_module = "riskdeck_volatility.surface.template"
 
     def splits(self, data: OptionSurface, backtest: Backtest, rng: np.random.Generator) -> Iterator[Split]:
         kind = backtest.with_defaults(kind="folds" if backtest.horizon is None else "holdout").kind

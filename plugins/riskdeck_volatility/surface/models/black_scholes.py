@@ -26,7 +26,9 @@ class BlackScholesFit(SurfaceFit):
 class BlackScholes(Model):
     """A flat surface: one volatility for every strike and maturity.
 
-    dF / F = σ dZ for the forward F. Least squares makes σ the mean of the quoted implied volatilities.
+        dF / F = σ dZ
+
+    for the forward F. Least squares makes σ the mean of the quoted implied volatilities.
     """
 
     name: ClassVar[str] = "black_scholes"

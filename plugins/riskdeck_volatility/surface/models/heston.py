@@ -48,7 +48,7 @@ class HestonSurfaceFit(SurfaceFit):
 class HestonSurface(Model):
     """Heston's stochastic volatility, by least squares on implied volatilities.
 
-    dF / F = √v dZ,   dv = κ (θ − v) dt + σ √v dW,   corr(dZ, dW) = ρ,   v(0) = v0,
+        dF / F = √v dZ,   dv = κ (θ − v) dt + σ √v dW,   corr(dZ, dW) = ρ,   v(0) = v0,
 
     for the forward F under the risk-neutral measure. The best of several bounded searches is kept.
     """
@@ -149,10 +149,11 @@ class HestonSurface(Model):
 class BatesSurface(HestonSurface):
     """Heston's model with jumps in the price, by least squares on implied volatilities.
 
-    dF / F = √v dZ + (e^J − 1) dN − λ E[e^J − 1] dt,   dv = κ (θ − v) dt + σ √v dW,   corr(dZ, dW) = ρ,
+        dF / F = √v dZ + (e^J − 1) dN − λ E[e^J − 1] dt,
+        dv = κ (θ − v) dt + σ √v dW,   corr(dZ, dW) = ρ,
 
-    where N jumps λ = jump_rate times a year and J ~ Normal(jump_mean, jump_sd²). The searches start from
-    Heston's solution.
+    where N jumps λ = jump_rate times a year and J ~ Normal(jump_mean, jump_sd²). Heston's model is the
+    case λ = 0, and its solution is one of the starts.
     """
 
     name: ClassVar[str] = "bates_surface"
@@ -166,7 +167,7 @@ class BatesSurface(HestonSurface):
         nested = HestonSurface(starts=min(self.starts, 2), feller=self.feller).fit(calibration.quotes)
         heston = nested.estimates["estimate"].to_dict()
         lowest = np.inf
-        for start in islice(bates_starts(heston), self.starts):
+        for start in islice(bates_starts(calibration.quotes, heston), self.starts):
             yield (search := calibration.search(start, self.max_evaluations))
             lowest = min(lowest, search.error)
         if lowest > nested.statistics["iv_rmse"]:
