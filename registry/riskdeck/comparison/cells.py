@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 from riskdeck.comparison.leaderboard import Entry, Leaderboard
 
-LEGEND = (
-    "p: the chance of falling this far behind the best by luck alone, allowing for the number of runs tried. "
+_LEGEND = (
+    "p vs best: the chance of falling this far behind the best by luck alone, allowing for the number of runs tried. "
     "in set: whether the run stays in the 95% model confidence set, among those that may be the best."
 )
 
@@ -44,7 +44,8 @@ def p_text(p_value: float | None) -> str:
 
 
 def marks(entry: Entry) -> list[str]:
-    return list(filter(None, [entry.convergence, entry.same_as and f"same as #{entry.same_as.rank}"]))
+    repeats = f"same as #{entry.same_as.rank}" if entry.same_as else ""
+    return list(filter(None, [entry.convergence, repeats]))
 
 
 def score_columns(board: Leaderboard, entries: Sequence[Entry]) -> list[Column]:
@@ -73,6 +74,10 @@ def headline_columns(board: Leaderboard, entries: Sequence[Entry]) -> list[Colum
 def _heading(key: str) -> tuple[str, str]:
     prefix, dot, name = key.partition(".")
     return prefix + dot, name
+
+
+def legend(boards: Sequence[Leaderboard]) -> str:
+    return _LEGEND * any(entry.p_value is not None for board in boards for entry in board.entries)
 
 
 def method_text(board: Leaderboard) -> str:

@@ -86,7 +86,7 @@ def _leaderboard(runs: list[RunRecord], criterion: Criterion | None) -> Leaderbo
     entries = [Entry(run, run_name({"model": run.model} | run.params, keys)) for run in runs]
     for entry in entries:
         _set_score(entry, criterion)
-    board = Leaderboard(f"{first.task}: {first.data_label}", criterion, entries)
+    board = Leaderboard(f"{first.task} task on {first.data_label}", criterion, entries)
     if task is None:
         board.notes.append(
             f"The plugin with the task {first.task} is not loaded, so its own criterion is unknown. "

@@ -13,15 +13,14 @@ from riskdeck.output import printable
 
 WIDTH = 100
 _GAP = "  "
-_NARROWEST_NAMES = 20
 _LONGEST_PROBLEM = 400
 
 
 def format_leaderboards(boards: Sequence[Leaderboard], max_rows: int | None = None) -> str:
     """``max_rows`` applies to each leaderboard's ranked runs, and to the others."""
     blocks = [_format(board, max_rows) for board in boards]
-    if any(entry.p_value is not None for board in boards for entry in board.entries):
-        blocks.append("\n".join(_wrap(cells.LEGEND)))
+    if legend := cells.legend(boards):
+        blocks.append("\n".join(_wrap(legend)))
     return "\n\n".join(blocks)
 
 
@@ -56,9 +55,9 @@ def _width(column: Column) -> int:
 
 
 def _table(board: Leaderboard, entries: Sequence[Entry]) -> tuple[list[str], list[str]]:
-    """Its lines, and the headline metrics that did not fit. Long names wrap."""
+    """Its lines, and the headline metrics that did not fit."""
     names = [entry.name + "".join(f" [{mark}]" for mark in cells.marks(entry)) for entry in entries]
-    longest = max(len("model"), *map(len, names))
+    models = Column(("", "model"), [printable(name.partition(" ")[0]) for name in names])
     ranks = Column(("", "#"), [str(entry.rank) for entry in entries])
     ids = Column(("", "run"), [entry.short_id for entry in entries])
     numbers = [_shortened(column) for column in cells.score_columns(board, entries)]
@@ -66,12 +65,13 @@ def _table(board: Leaderboard, entries: Sequence[Entry]) -> tuple[list[str], lis
     left_out = []
     for column in cells.headline_columns(board, entries):
         needed = _width(_shortened(column)) + len(_GAP)
-        if room - needed >= min(longest, _NARROWEST_NAMES):
+        if room - needed >= _width(models):
             numbers.append(_shortened(column))
             room -= needed
         else:
             left_out.append("".join(column.heading))
-    widths = [_width(ranks), _width(ids), min(room, longest), *map(_width, numbers)]
+    widths = [_width(ranks), _width(ids), min(room, max(_width(models), *map(len, names)))]
+    widths += map(_width, numbers)
 
     def line(row: Sequence[str]) -> str:
         padded = (
@@ -80,12 +80,16 @@ def _table(board: Leaderboard, entries: Sequence[Entry]) -> tuple[list[str], lis
         )
         return _GAP.join(padded).rstrip()
 
-    columns = [ranks, ids, Column(("", "model"), names), *numbers]
+    columns = [ranks, ids, Column(models.heading, names), *numbers]
     lines = [line(row) for row in zip(*(column.heading for column in columns), strict=True)]
     lines.append(line(["-" * width for width in widths]))
+    below = WIDTH - widths[0] - widths[1] - 3 * len(_GAP)
     for rank, run_id, name, *figures in zip(*(column.cells for column in columns), strict=True):
-        first, *rest = _wrap(name, widths[2], indent=" ")
-        lines += [line([rank, run_id, first, *figures]), *(line(["", "", part]) for part in rest)]
+        # Settings that do not fit beside the model go on a line of their own, under the figures.
+        whole = printable(" ".join(name.split()))
+        cut = len(whole) if len(whole) <= widths[2] else min(widths[2], len(whole.partition(" ")[0]))
+        lines.append(line([rank, run_id, whole[:cut], *figures]))
+        lines += [line(["", "", _GAP + part]) for part in _wrap(whole[cut:], below)]
     return lines, left_out
 
 

@@ -19,6 +19,8 @@ class Verdict:
     tone: Tone
     lead: str
     details: tuple[str, ...] = ()
+    figures: str = ""
+    """The leaders' scores, for a reader who does not have the table in view."""
 
     def __str__(self) -> str:
         return " ".join([self.lead, *self.details])
@@ -34,40 +36,44 @@ def verdict_of(board: Leaderboard) -> Verdict:
         tone, lead, details = "caution", _unconverged(best), [lead, *details, _best_converged(board)]
     if left_out := len(board.unranked):
         details.append(f"{left_out:,} of the {len(board.entries):,} runs could not be ranked.")
-    return Verdict(tone, lead, tuple(details))
+    return Verdict(tone, lead, tuple(details), _figures(board))
+
+
+def _figures(board: Leaderboard) -> str:
+    best, *others = board.ranked
+    show = number_format([entry.score for entry in board.ranked])
+    score = f"On {board.criterion} it scores {show(best.score)}"
+    if best.interval:
+        score += f" (95% interval {show(best.interval[0])} to {show(best.interval[1])})"
+    if runner_up := next((entry for entry in others if entry.same_as is not best), None):
+        score += f", against {show(runner_up.score)} for {runner_up.name}"
+    return f"{score}."
 
 
 def _standing(board: Leaderboard) -> tuple[Tone, str, list[str]]:
     assert board.criterion is not None
     best, *others = board.ranked
-    show = number_format([entry.score for entry in board.ranked])
-    score = f"Its {board.criterion.key} is {show(best.score)}"
-    if best.interval:
-        score += f" (95% interval {show(best.interval[0])} to {show(best.interval[1])})"
     if not others:
-        return "open", f"{best.name} is the only run ranked, so nothing was compared.", [f"{score}."]
-    runner_up = next((entry for entry in others if entry.same_as is not best), others[0])
-    details = [f"{score}, against {show(runner_up.score)} for {runner_up.name}."]
+        return "open", f"{best.name} is the only run ranked, so nothing was compared.", []
     if board.criterion.in_sample:
-        details.append("This measures the fit to data that the model has seen, not how well it forecasts.")
-        return "open", f"{best.name} fits best in sample, which no test backs up.", details
+        caveat = "That is a fit to data that the model has seen, and no test of how well it forecasts."
+        return "open", f"{best.name} fits best in sample.", [caveat]
     if not board.criterion.from_backtest:
-        return "open", f"{best.name} comes first, by a figure that is no test of forecasts.", details
+        return "open", f"{best.name} comes first, by a figure that is no test of forecasts.", []
     if best.in_set is None:
-        details.append(f"No test was made: {board.untested or 'only one run was read'}.")
-        return "open", f"{best.name} scores best, but there is no telling whether its lead is real.", details
-    return _tested_standing(board, details)
+        reason = f"No test was made: {board.untested or 'only one run was read'}."
+        return "open", f"{best.name} scores best, but there is no telling whether its lead is real.", [reason]
+    return _tested_standing(board)
 
 
-def _tested_standing(board: Leaderboard, details: list[str]) -> tuple[Tone, str, list[str]]:
+def _tested_standing(board: Leaderboard) -> tuple[Tone, str, list[str]]:
     best, *others = [entry for entry in board.ranked if entry.in_set is not None]
     twins = [entry for entry in others if entry.same_as is best]
     rivals = [entry for entry in others if entry.in_set and entry not in twins]
     beaten = [entry for entry in others if not entry.in_set]
-    if twins:
-        details.append(f"It has the same losses as {_listed(twins)}.")
+    details = [f"It has the same losses as {_listed(twins)}."] if twins else []
     if not rivals and not beaten:
-        return "open", f"The backtest cannot separate {best.name} from {_listed(twins)}.", details[1:]
+        return "open", f"The backtest cannot separate {best.name} from {_listed(twins)}.", details
     if not rivals:
         weakest = p_text(max(entry.p_value or 0 for entry in beaten))
         others_are = "Every other run tested is" if len(board.ranked) > 2 else "The other run is"
@@ -77,7 +83,7 @@ def _tested_standing(board: Leaderboard, details: list[str]) -> tuple[Tone, str,
     if beaten:
         details.append(f"The backtest does rule out {_listed(beaten)}.")
     if board.freedom is not None and board.freedom < _LITTLE_FREEDOM:
-        details.append("It holds little independent data, so only a large difference could have shown.")
+        details.append("With so little independent data, only a large difference could show.")
     if simpler := _simpler(best, rivals):
         details.append(f"If simplicity decides, {simpler.name} has the fewest parameters of those left.")
     return "open", f"{best.name} scores best, but its lead over {_listed(rivals)} could be chance.", details
@@ -105,7 +111,13 @@ def _best_converged(board: Leaderboard) -> str:
 
 
 def _listed(entries: Sequence[Entry]) -> str:
+    """By name if that is short, else by place, else by number."""
     names = [entry.name for entry in entries]
-    if len(names) > _NAMED or sum(map(len, names[1:])) > 60:
-        names[1:] = [f"{len(names) - 1:,} other{'s' * (len(names) > 2)}"]
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
+    if len(names) == 1:
+        return names[0]
+    if len(names) <= _NAMED and sum(map(len, names)) <= 60:
+        return f"{', '.join(names[:-1])} and {names[-1]}"
+    if len(names) <= _NAMED:
+        places = [f"#{entry.rank}" for entry in entries]
+        return f"runs {', '.join(places[:-1])} and {places[-1]}"
+    return f"{len(names):,} other runs"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import json
 import re
@@ -14,11 +15,11 @@ import jinja2
 from markupsafe import Markup, escape
 
 from riskdeck import __version__
-from riskdeck.comparison import Leaderboard
+from riskdeck.comparison import Leaderboard, cells
 from riskdeck.comparison.grouping import grouped
-from riskdeck.output import printable
+from riskdeck.output import format_cell, printable
 from riskdeck.redaction import redact
-from riskdeck.reporting.runs import RunSection, choose_detailed, describe_run, image_uri
+from riskdeck.reporting.runs import RunSection, choose_detailed, describe_run, image_uri, is_wide
 from riskdeck.reporting.standings import standings_of
 from riskdeck.reporting.tables import facts, shown_table, stored_tables
 from riskdeck.tracking import files, records
@@ -59,6 +60,7 @@ def render_report(
         version=__version__,
         statuses=Counter(run.status for run in runs),
         standings=[standings_of(board) for board in shown],
+        legend=cells.legend(shown),
         hidden_boards=len(boards) - len(shown),
         datasets=_datasets(store, shown, sections),
         sections=sections,
@@ -86,6 +88,7 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters |= {"image": lambda png: Markup(image_uri(png)), "prose": _prose}
+    environment.tests["wide"] = is_wide
     return environment.get_template("report.html")
 
 
@@ -120,7 +123,9 @@ def _dataset(store: Store, boards: Sequence[Leaderboard], sections: dict[str, Ru
         "summary": list(facts(about.get("summary", {}))),
         "settings": _settings(run, lambda group: group not in ("model", "backtest", "seed")),
         "notes": about.get("notes", []),
-        "backtests": [_backtest(board.entries[0].run) for board in boards if board.entries[0].run.test_hash],
+        "backtests": [
+            _backtest(store, board.entries[0].run) for board in boards if board.entries[0].run.test_hash
+        ],
         "tables": stored_tables(store, run, "data") if described else [],
         "plots": _take_common_plots(described),
     }
@@ -134,12 +139,20 @@ def _settings(run: RunRecord, wanted: Callable[[str], bool]) -> list[tuple[str, 
     )
 
 
-def _backtest(run: RunRecord) -> list[tuple[str, str]]:
-    return [
-        *_settings(run, lambda group: group in ("backtest", "seed")),
-        ("observations tested", f"{run.metrics.get('test.nobs', 0):,.0f}"),
-        ("hash of the test", run.test_hash),
-    ]
+def _backtest(store: Store, run: RunRecord) -> list[tuple[str, str]]:
+    """Its settings, and what was tested, since most settings are left to the task."""
+    shown = _settings(run, lambda group: group in ("backtest", "seed"))
+    # Damaged predictions are reported with the leaderboard.
+    with contextlib.suppress(OSError, ValueError):
+        if (table := files.read_predictions(store, run)) is not None:
+            shown.append(("observations", f"{len(table):,}"))
+            shown += [("folds", str(table["fold"].nunique()))] if "fold" in table else []
+            for column in table.columns.intersection(["period", "horizon"]):
+                ends = dict.fromkeys(
+                    map(format_cell, table[column].drop_duplicates().sort_values().iloc[[0, -1]])
+                )
+                shown.append((column, " to ".join(ends)))
+    return [*shown, ("test hash", run.test_hash[:16])]
 
 
 def _take_common_plots(sections: Sequence[RunSection]) -> dict[str, bytes]:

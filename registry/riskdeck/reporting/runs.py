@@ -20,7 +20,7 @@ from riskdeck.tracking import files
 from riskdeck.tracking.records import RunRecord
 from riskdeck.tracking.store import Store
 
-MOST_SECTIONS = 24
+MOST_SECTIONS = 30
 _LEADERS = 3
 _ESTIMATE_ROWS = 200
 
@@ -45,6 +45,11 @@ class RunSection:
 
 def image_uri(png: bytes) -> str:
     return "data:image/png;base64," + base64.b64encode(png).decode()
+
+
+def is_wide(png: bytes) -> bool:
+    """Whether a plot would be hard to read at half the page's width. A PNG file's width is at byte 16."""
+    return int.from_bytes(png[16:20]) > 900
 
 
 def choose_detailed(boards: Sequence[Leaderboard], details: int | None) -> list[Entry]:

@@ -115,7 +115,9 @@ def test_other_data_or_another_test_gets_another_leaderboard(store):
     ]
     boards = compare_runs(store, runs)
     assert list(map(order, boards)) == [["a"], ["b", "broken"], ["c"], ["alone"]]
-    assert [board.title for board in boards[:2]] == [f"level: levels, backtest.horizon={h}" for h in (1, 8)]
+    assert [board.title for board in boards[:2]] == [
+        f"level task on levels, backtest.horizon={h}" for h in (1, 8)
+    ]
     text = format_leaderboards(boards)
     assert "broken: failed: singular" in text
     assert "alone: interrupted" in text

@@ -49,7 +49,7 @@ class Clusters:
         if self.unit is not None and self.count < len(self.codes):
             text += f" in {self.count:,} cluster{'s' * (self.count != 1)} by {self.unit}"
         if self.overlap > 1:
-            return f"{text}, in time order, of which any {self.overlap} in a row overlap"
+            return f"{text}, in time order, with an overlap of {self.overlap}"
         return text + ", in time order" * self.serial
 
     def totals(self, values: Array) -> Array:
@@ -66,7 +66,8 @@ class Clusters:
         if self.serial:
             freedom = min(freedom, round(self.count ** (2 / 3)), self.count // (1.5 * self.overlap))
         if self.count < MIN_CLUSTERS or freedom < MIN_FREEDOM - 1e-9:
-            raise CannotTell(f"the backtest has too little independent data ({self})")
+            advice = ". More origins or a shorter horizon would give it more" * self.serial
+            raise CannotTell(f"the backtest has too little independent data ({self}){advice}")
         return freedom
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 from riskdeck.arrays import Array
 from riskdeck.comparison.statistics.clusters import CannotTell, Clusters
 from riskdeck.contracts.metric import Metric
+from riskdeck.metrics.shared import events_of
 
 Method = Literal["mean", "root_mean", "auc", "bootstrap"]
 SEED = 0
@@ -49,8 +50,7 @@ def choose_method(metric: Metric, table: pd.DataFrame) -> Method:
 def estimate(method: Method, metric: Metric, table: pd.DataFrame, clusters: Clusters) -> Estimate:
     """For ``root_mean`` it is of the mean square, which orders the runs as its root does."""
     if method == "auc":
-        events = table["event" if "event" in table else "observed"]
-        return of_auc(events.to_numpy(float), table["prediction"].to_numpy(float), clusters)
+        return of_auc(events_of(table), table["prediction"].to_numpy(float), clusters)
     if method == "bootstrap":
         return by_bootstrap(metric, table, clusters)
     return of_mean(table[metric.name].to_numpy(float), clusters)
