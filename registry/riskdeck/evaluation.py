@@ -6,11 +6,13 @@ import math
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from riskdeck.arrays import Array
 from riskdeck.backtest import Backtest
 from riskdeck.contracts.data import Data
 from riskdeck.contracts.evaluation import Evaluation
@@ -73,7 +75,7 @@ def _fit_on_everything(
         fit=fit, backtest=backtest, metrics=metrics, warnings=list(fit.warnings), data=data
     )
     if (in_sample := task.in_sample(fit, data, _stream(seed, _IN_SAMPLE))) is not None:
-        evaluation.fitted = _prediction_table(task, scores, fit, data, *in_sample)
+        evaluation.fitted = _table(in_sample[0], _outputs(task, scores, fit, data, *in_sample))
         metrics |= _score(scores, evaluation.fitted, "train.")
     return evaluation
 
@@ -97,7 +99,7 @@ def _run_backtest(
     on_fold: Callable[[int], object] | None,
 ) -> None:
     started = time.perf_counter()
-    tables, unconverged = [], 0
+    truths, outputs, unconverged = [], [], 0
     for fold, split in enumerate(backtest_splits(task, data, evaluation.backtest, seed)):
         try:
             fit = evaluation.model.fit(split.train, _stream(seed, _FOLD_FIT, fold))
@@ -105,13 +107,24 @@ def _run_backtest(
             raise InputError(f"On the training data of backtest fold {fold}: {error}") from error
         unconverged += not fit.converged
         predictive = task.predict(fit, split, _stream(seed, _FOLD_PREDICT, fold))
-        tables.append(_prediction_table(task, scores, fit, split.train, split.truth, predictive, fold=fold))
-        evaluation.fold_metrics.append(_defined(_score(scores, tables[-1], "")))
+        truths.append(split.truth)
+        outputs.append(_outputs(task, scores, fit, split.train, split.truth, predictive))
         if on_fold is not None:
             on_fold(fold)
-    if not tables:
+    if not truths:
         raise InputError(f"The backtest of {data.label} has no folds. Use backtest=none to fit only.")
-    evaluation.predictions = pd.concat(tables, ignore_index=True)
+    sizes = [len(truth) for truth in truths]
+    joined = {name: np.concatenate([output[name] for output in outputs]) for name in outputs[0]}
+    table = _table(pd.concat(truths), joined, fold=np.repeat(np.arange(len(sizes)), sizes))
+    evaluation.predictions = table
+    # Of a single observation, the other metrics are undefined or repeat its row of the table.
+    by_fold = (
+        scores if max(sizes) > 1 else [metric for metric in scores if metric.name == task.primary_metric]
+    )
+    evaluation.fold_metrics = [
+        _defined(_score(by_fold, table.iloc[start:end], ""))
+        for start, end in pairwise(np.cumsum([0, *sizes]))
+    ]
     evaluation.metrics |= _score(scores, evaluation.predictions, "test.")
     evaluation.metrics |= {
         "test.nobs": float(len(evaluation.predictions)),
@@ -119,18 +132,13 @@ def _run_backtest(
         "time.backtest_s": time.perf_counter() - started,
     }
     if unconverged:
-        evaluation.warnings.append(f"{unconverged} of the backtest's {len(tables)} fits did not converge.")
+        evaluation.warnings.append(f"{unconverged} of the backtest's {len(truths)} fits did not converge.")
 
 
-def _prediction_table(
-    task: Task,
-    scores: Sequence[Metric],
-    fit: Fit,
-    train: Data,
-    truth: pd.DataFrame,
-    predictive: Predictive,
-    **constants: int,
-) -> pd.DataFrame:
+def _outputs(
+    task: Task, scores: Sequence[Metric], fit: Fit, train: Data, truth: pd.DataFrame, predictive: Predictive
+) -> dict[str, Array]:
+    """The columns that a model's predictions add to the truth."""
     point = predictive.point()
     if np.shape(point) != (len(truth),):
         raise ValueError(
@@ -139,14 +147,17 @@ def _prediction_table(
     if missing := int(np.isnan(point).sum()):
         raise ValueError(f"{fit.model.name} gave no number for {missing} of {len(truth)} predictions")
     lower, upper = predictive.interval(0.9)
-    columns: dict[str, Any] = {**constants, **{str(name): values.array for name, values in truth.items()}}
-    columns |= {"prediction": point, "lower": lower, "upper": upper}
+    columns: dict[str, Any] = {"prediction": point, "lower": lower, "upper": upper}
     columns |= task.extra_columns(fit, train, predictive)
     observed = truth["observed"].to_numpy(dtype=float)
     columns |= {
         metric.name: metric.loss(predictive, observed) for metric in scores if metric.loss is not None
     }
-    return pd.DataFrame(columns)
+    return {name: np.broadcast_to(values, len(truth)) for name, values in columns.items()}
+
+
+def _table(truth: pd.DataFrame, outputs: dict[str, Array], **leading: Array) -> pd.DataFrame:
+    return pd.DataFrame({**leading, **{str(name): values.array for name, values in truth.items()}, **outputs})
 
 
 def _score(scores: Sequence[Metric], table: pd.DataFrame, prefix: str) -> dict[str, float]:

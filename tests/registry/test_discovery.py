@@ -79,8 +79,9 @@ def test_a_plugin_can_add_a_command_a_study_and_a_metric_for_anothers_task(comma
     (tmp_path / "mine.yaml").write_text("description: Mine.\ngrid: [[model=toy_mean]]")
     (tmp_path / "additions.py").write_text(
         "import pathlib, riskdeck as rd\n"
+        "def greet(args): return print(args.who) or 0\n"
         "@rd.hookimpl\ndef riskdeck_commands():\n"
-        "    return [rd.Command('greet', 'say hello', lambda p: p.add_argument('who'), lambda a: print(a.who) or 0)]\n"
+        "    return [rd.Command('greet', 'hello', lambda p: p.add_argument('who'), greet)]\n"
         "@rd.hookimpl\ndef riskdeck_experiments():\n"
         "    return [pathlib.Path(__file__).with_name('mine.yaml')]\n"
         "@rd.hookimpl\ndef riskdeck_metrics():\n"

@@ -12,7 +12,7 @@ def test_the_backtest_scores_forecasts_made_from_the_past_alone(toy):
     result = evaluate(toy.Mean(), data, Backtest(kind="expanding", horizon=1, origins=4))
     errors = np.array([data.level[:end].mean() - data.level[end] for end in range(26, 30)])
     assert result.metrics["test.rmse"] == pytest.approx(np.sqrt((errors**2).mean()))
-    assert [fold["rmse"] for fold in result.fold_metrics] == pytest.approx(np.abs(errors))
+    assert [fold["crps"] for fold in result.fold_metrics] == result.predictions["crps"].tolist()
     assert result.metrics["train.rmse"] == pytest.approx(data.level.std())
     assert result.metrics["estimate.mu"] == pytest.approx(data.level.mean())
 

@@ -119,7 +119,8 @@ def test_a_dask_cluster_logs_to_a_server_and_survives_a_killed_worker(tmp_path, 
     bare = {key: value for key, value in os.environ.items() if key != "RISKDECK_PLUGINS"}
     uri = f"http://ann:hunter2@127.0.0.1:{tracking_port}"
     environment = os.environ | {"MLFLOW_TRACKING_URI": uri}
-    line = f"run model=toy_faulty model.fault=hang model.bias=0,1,2,3,4,5 launcher=dask launcher.address={address}"
+    line = "run model=toy_faulty model.fault=hang model.bias=0,1,2,3,4,5"
+    line += f" launcher=dask launcher.address={address}"
     with (
         started([*dask, "scheduler", "--port", dask_port, *loopback], elsewhere, env=bare) as scheduler,
         started(worker, elsewhere, env=bare) as first,

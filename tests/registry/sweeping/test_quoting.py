@@ -24,8 +24,13 @@ def parsed(value):
         "007",
         "1e3",
         "(a) b",
-    ]
-    + [r"C:\data\new.csv", "dir\\", 'say "x".csv', "<script>alert(1)</script>", "=cmd|' /C calc'!A0", "50%"],
+        r"C:\data\new.csv",
+        "dir\\",
+        'say "x".csv',
+        "<script>alert(1)</script>",
+        "=cmd|' /C calc'!A0",
+        "50%",
+    ],
 )
 def test_awkward_text_stays_text(text):
     assert parsed(text) == text

@@ -122,7 +122,9 @@ def test_ctrl_c_keeps_finished_runs_and_leaves_none_running(command, tmp_path):
 def test_a_plugins_group_reaches_the_source_and_the_recorded_command_repeats_the_run(command, tmp_path):
     write_levels(tmp_path / "a b.csv")
     command(
-        "run model=toy_mean data=levels 'data.path=a b.csv' data.target=2020_01 toy_shift=constant toy_shift.by=9"
+        "run model=toy_mean data=levels 'data.path=a b.csv' data.target=2020_01",
+        "toy_shift=constant",
+        "toy_shift.by=9",
     )
     store = open_store()
     (run,) = all_runs(store)
@@ -161,6 +163,7 @@ def test_a_study_expands_its_data_and_analyses_its_runs(command, tmp_path, monke
     assert findings["tables"]["Means"]["rows"] == [[4, 30, 5.25], [5, 30, 5.25]]
 
 
+@pytest.mark.system
 def test_a_time_limit_stops_one_run_and_not_the_next(command):
     command("run model=toy_faulty model.fault=hang,die,none time_limit=10 plots=none", status=1)
     hung, died, sound = all_runs(open_store())

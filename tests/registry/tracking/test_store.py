@@ -19,7 +19,7 @@ def test_odd_characters_in_the_folder_open_no_other_database(command, tmp_path, 
     (folder := tmp_path / "deep" / "50%25 off? #é").mkdir(parents=True)
     monkeypatch.chdir(folder)
     command("run model=toy_mean plots=none")
-    assert [path for path in (tmp_path / "deep").iterdir()] == [folder]
+    assert list((tmp_path / "deep").iterdir()) == [folder]
     (run,) = all_runs(open_store())
     command(f"promote {run.run_id} --name odd")
     assert "forecast" in command("predict models:/odd@champion").out

@@ -1,0 +1,27 @@
+"""Every built-in model, and the template of every task, passes every check."""
+
+import importlib
+
+import pytest
+
+from riskdeck.discovery import get_registry
+from riskdeck.scaffold import write_plugin
+from riskdeck.testing import assert_conforms, check_model
+
+
+@pytest.mark.parametrize("name", list(get_registry().models))
+def test_built_in_model(name):
+    results = [result for result in check_model(name) if result.status != "passed"]
+    assert [(result.name, result.status) for result in results] in (
+        [],
+        [("parameter_recovery", "skipped")],
+    ), results
+
+
+@pytest.mark.parametrize("task", list(get_registry().tasks))
+def test_new_plugin(task, tmp_path, monkeypatch):
+    write_plugin(tmp_path, f"new_{task}", task)
+    monkeypatch.syspath_prepend(tmp_path / "src")
+    (model,) = importlib.import_module(f"riskdeck_new_{task}").riskdeck_models()
+    assert (model.name, model.task) == (f"new_{task}", task)
+    assert_conforms(model)
