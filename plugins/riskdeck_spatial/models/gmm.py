@@ -46,6 +46,13 @@ class SpatialIndex:
         return gradient
 
 
+class Trial(NamedTuple):
+    point: Array
+    value: Array
+    probability: Array
+    moments: Array
+
+
 class Minimum(NamedTuple):
     point: Array
     objective: float
@@ -72,40 +79,39 @@ class Moments:
     index: SpatialIndex
     instruments: Array
     events: Array
-    used: Array
+    used: Array | slice
     firms: Array
 
-    def _residuals(self, value: Array) -> Array:
-        return self.events - scipy.special.expit(value[self.used])
-
-    def at(self, value: Array) -> Array:
-        return self.instruments.T @ self._residuals(value) / len(self.events)
-
-    def jacobian(self, point: Array, value: Array) -> Array:
+    def at(self, point: Array) -> Trial:
+        value = self.index.value(point)
         probability = scipy.special.expit(value[self.used])
-        slopes = self.index.gradient(point, value)[self.used] * (probability * (1 - probability))[:, None]
-        return -self.instruments.T @ slopes / len(self.events)
-
-    def whitening(self, value: Array) -> Array:
-        """R with R'R = S⁻¹, for S = Σ u²zz' / n. A firm's rows are summed first."""
-        return inverse_root(
-            cluster_sums(self.instruments * self._residuals(value)[:, None], self.firms), len(self.events)
+        return Trial(
+            point, value, probability, (self.events - probability) @ self.instruments / len(self.events)
         )
+
+    def jacobian(self, trial: Trial) -> Array:
+        densities = trial.probability * (trial.probability - 1) / len(self.events)
+        return (self.instruments.T * densities) @ self.index.gradient(trial.point, trial.value)[self.used]
+
+    def whitening(self, trial: Trial) -> Array:
+        """R with R'R = S⁻¹, for S = Σ u²zz' / n. A firm's rows are summed first."""
+        contributions = self.instruments * (self.events - trial.probability)[:, None]
+        return inverse_root(cluster_sums(contributions, self.firms), len(self.events))
 
     def minimise(self, start: Array, root: Array, evaluations: int) -> Minimum:
         """Of |root · m|², by trust-region least squares."""
         path = []
 
         @lru_cache(maxsize=1)
-        def value(point: bytes) -> Array:
-            return self.index.value(np.frombuffer(point))
+        def trial(point: bytes) -> Trial:
+            return self.at(np.frombuffer(point))
 
         def residual(point: Array) -> Array:
-            return root @ self.at(value(point.tobytes()))
+            return root @ trial(point.tobytes()).moments
 
         def slope(point: Array) -> Array:
-            path.append((float(np.sum(residual(point) ** 2)), float(point[-1])))
-            return root @ self.jacobian(point, value(point.tobytes()))
+            path.append((float((missed := residual(point)) @ missed), float(point[-1])))
+            return root @ self.jacobian(trial(point.tobytes()))
 
         limits = np.r_[np.full(len(start) - 1, np.inf), RHO_BOUND]
         # Saturated probabilities give a zero Jacobian, which the result's flags already tell of.
@@ -136,9 +142,9 @@ class Moments:
     def two_step(self, plain: Array, first_root: Array, evaluations: int) -> Estimate:
         """The covariance takes S afresh at the final estimate; J keeps the S that was minimised."""
         first = self.search(np.r_[plain, 0.0], first_root, plain, evaluations)
-        second = self.search(first.point, self.whitening(self.index.value(first.point)), plain, evaluations)
-        value = self.index.value(second.point)
-        half = np.linalg.pinv(self.whitening(value) @ self.jacobian(second.point, value), rcond=1e-15)
+        second = self.search(first.point, self.whitening(self.at(first.point)), plain, evaluations)
+        final = self.at(second.point)
+        half = np.linalg.pinv(self.whitening(final) @ self.jacobian(final), rcond=1e-15)
         return Estimate(first, second, half @ half.T / len(self.events), len(self.events) * second.objective)
 
 

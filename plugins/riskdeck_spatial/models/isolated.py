@@ -1,7 +1,7 @@
 """Firms with no links, in models where the neighbours' term carries part of the level.
 
-With a zero row of W such a firm lacks that part, so ρ would measure how far these firms' level is from
-the others', and a new borrower with no links would get a risk far from anyone's.
+With a zero row of W such a firm lacks that part, so ρ would be confounded with the level of these
+firms' risk, and a new borrower with no links would get a risk far from anyone's.
 """
 
 from __future__ import annotations

@@ -72,10 +72,13 @@ def separation(balanced: Array, events: Array, point: Array, names: list[str]) -
     if reach.max() < 1e-5:
         return []
     chief = np.abs(direction[1:]) > 0.2 * np.abs(direction[1:]).max()
+    failed, survived = balanced[events == 1, 1:], balanced[events == 0, 1:]
+    alone = (failed.min(axis=0) >= survived.max(axis=0)) | (failed.max(axis=0) <= survived.min(axis=0))
+    chief = alone if alone.any() else chief
     involved = ", ".join(name.removeprefix("beta_") for name in np.array(names[1:])[chief])
     return [
-        f"Perfect separation by {involved}: the outcome of {int((reach > 1e-7).sum()):,} rows is told without "
-        "error, so no finite estimate exists. Leave out a covariate that leaks the outcome, or bin it."
+        f"Perfect separation by {involved}: some or all outcomes are told without error, so no finite "
+        "estimate exists. Leave out a covariate that leaks the outcome."
     ]
 
 

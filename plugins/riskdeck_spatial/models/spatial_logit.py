@@ -115,7 +115,8 @@ class SpatialLogit(PreparedModel):
         plain = climb(balanced[used], events)
         problems = separation(balanced[used], events, plain, names)
         index = SpatialIndex(weights, balanced, self.heteroskedastic)
-        moments = Moments(index, instruments, events, np.flatnonzero(used), data.firm[used])
+        rows = slice(None) if used.all() else np.flatnonzero(used)
+        moments = Moments(index, np.asfortranarray(instruments), events, rows, data.firm[used])
         # Identity weights make a long narrow valley, and under separation there is nothing to find.
         evaluations = 10 if problems else 3000 if self.first_step == "identity" else 300
         estimate = moments.two_step(plain, first_root, evaluations)

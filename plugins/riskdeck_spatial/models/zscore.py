@@ -90,8 +90,8 @@ class _LinearRating(PreparedModel):
         for name, letter in (("rho", "ρ"), ("lambda", "λ")):
             if name in estimates.index and abs(value := estimates.loc[name, "estimate"]) >= _BOUND:
                 problems.append(
-                    f"{letter} = {value:.3g} is at or beyond its bound of ±{_BOUND}, so the estimates cannot be "
-                    "relied on. Forecasts use the bound."
+                    f"{letter} = {value:.3g} is at or beyond its bound of ±{_BOUND}, so the estimates "
+                    "cannot be relied on. Forecasts use the bound."
                 )
             elif name in estimates.index:
                 doubts += weakness(letter, estimates.loc[name, "se"])

@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+from riskdeck import InputError
+from riskdeck_spatial import Logit, NetNaive, SpatialLogit
+from riskdeck_spatial.preparation import Bins
+from spatial_cases import borrowers, defaults
+
+
+def test_weights_of_evidence_are_log_odds_against_the_whole_sample():
+    values = np.repeat([1.0, 2.0, np.nan], 10)
+    events = np.r_[[1] * 2, [0] * 8, [1] * 5, [0] * 5, [0] * 10]
+    evidence = Bins.learn(values, events, 5).apply(np.array([-9, 1, 1.5, 99, np.nan]))
+    np.testing.assert_allclose(evidence, np.log([2 / 8, 2 / 8, 1, 1, 0.5 / 10.5]) - np.log(7 / 23))
+
+
+def test_a_logit_on_one_binned_covariate_has_slope_one():
+    fit = Logit(woe_bins=4).fit(defaults(borrowers()[0], covariates=["a"]))
+    assert fit.estimates.loc["beta_a", "estimate"] == pytest.approx(1)
+    table = fit.tables()["weight_of_evidence"]
+    assert (table["defaults"] + table["survivors"]).tolist() == [150] * 4
+
+
+@pytest.mark.parametrize("rare", [-1, 1])
+def test_a_covariate_that_is_nearly_always_zero_still_gets_two_classes(rare):
+    values = np.r_[np.zeros(90), rare * np.arange(1, 11)]
+    bins = Bins.learn(values, np.r_[np.arange(90) < 9, np.arange(10) < 5], 4)
+    assert len(set(bins.apply(values))) == 2
+
+
+def test_nothing_is_learnt_from_rows_without_an_outcome():
+    frame = borrowers(200)[0].astype({"default": float})
+    frame.loc[150:, ["a", "default"]] = [1e6, np.nan]
+    preparation = Logit(winsorize=0.05, standardize=True).prepare(defaults(frame))
+    limits = frame["a"][:150].quantile([0.05, 0.95])
+    clipped = frame["a"][:150].clip(*limits)
+    expected = (frame["a"].clip(*limits) - clipped.mean()) / clipped.std(ddof=0)
+    np.testing.assert_allclose(preparation.apply(frame[["a", "b"]].to_numpy())[:, 0], expected)
+
+
+@pytest.mark.parametrize("model", [Logit(), SpatialLogit(), NetNaive()])
+def test_a_target_with_one_class_is_refused(model):
+    frame, edges, _ = borrowers(50)
+    with pytest.raises(InputError, match="'default' is 0 in every row"):
+        model.fit(defaults(frame.assign(default=0), edges))
+
+
+def test_collinear_and_constant_covariates_are_named():
+    frame = borrowers(50)[0].assign(other=np.arange(50) % 7)
+    with pytest.raises(InputError, match="covariates a, b, c are collinear"):
+        Logit().fit(defaults(frame.assign(c=1e6 * frame["a"] - 3e6 * frame["b"] + 4)))
+    with pytest.raises(InputError, match="'c' is constant"):
+        Logit().fit(defaults(frame.assign(c=0.1)))

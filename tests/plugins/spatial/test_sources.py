@@ -1,0 +1,104 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from riskdeck import InputError, evaluate
+from riskdeck_spatial import InputOutput, Logit, SimulatedFirms, SpatialLogit
+from spatial_cases import borrowers, defaults, ratings, sector_firms
+
+FIRMS = pd.DataFrame({"id": list("abcd"), "x": [1.0, 2, 3, 5], "default": [0, 1, 0, 1]})
+
+
+def test_the_order_of_rows_and_edges_changes_nothing():
+    frame, edges, _ = borrowers(200)
+    edges = pd.concat([edges, edges.assign(weight=0.1), edges.assign(weight=0.7)], ignore_index=True)
+    first = defaults(frame, edges)
+    second = defaults(frame.sample(frac=1, random_state=1), edges.sample(frac=1, random_state=2))
+    assert first.content_hash() == second.content_hash()
+    assert first.content_hash() != defaults(frame, edges.iloc[1:]).content_hash()
+
+
+def test_without_ids_the_folds_ignore_row_order_and_firms_keep_their_row_numbers():
+    frame, flows, _ = sector_firms(150)
+    frame = frame.drop(columns="id")
+    order = np.random.default_rng(0).permutation(150)
+    first, second = (
+        evaluate(SpatialLogit(), defaults(rows, InputOutput(), links=flows))
+        for rows in (frame, frame.iloc[order])
+    )
+    assert first.data.content_hash() == second.data.content_hash()
+    assert first.metrics["test.log_score"] == second.metrics["test.log_score"]
+    assert first.fit.forecast()["id"].tolist() == [str(number) for number in range(1, 151)]
+    np.testing.assert_allclose(
+        first.fit.forecast()["forecast"].iloc[order], second.fit.forecast()["forecast"]
+    )
+
+
+def test_a_panel_is_recognised_by_its_repeated_ids():
+    simulated = SimulatedFirms(firms=30, periods=3).load()
+    data = defaults(simulated.to_frame().iloc[5:], simulated.network)
+    assert (len(data), len(data.periods), data.names) == (85, 3, simulated.names)
+    assert not defaults(FIRMS.assign(year=2020), covariates=["x"]).is_panel
+
+
+@pytest.mark.parametrize(
+    ("change", "settings", "message"),
+    [
+        ({"x": [1, np.nan, 2, 3]}, {}, "column 'x', row 1.*data.missing=impute"),
+        ({"default": [0, 1, 2, 1]}, {}, "row 2.*is not 0 or 1"),
+        ({"default": np.nan}, {}, "empty in every row"),
+        ({"id": list("abca")}, {}, "row 3: 'a' appears twice.*data.time"),
+        ({"id": list("abca"), "year": 2020}, {}, "appears twice in one period"),
+        ({}, {"covariates": ["x", "default"]}, "is the target"),
+        ({}, {"covariates": ["z"]}, "data.covariates"),
+        ({}, {"target": "defalt"}, "Did you mean 'default'"),
+    ],
+)
+def test_bad_tables_are_refused_by_place(change, settings, message):
+    with pytest.raises(InputError, match=message):
+        defaults(FIRMS.assign(**change), **settings)
+
+
+def test_missing_values_can_be_dropped_or_imputed_and_are_counted():
+    frame = borrowers(100)[0]
+    frame.loc[:2, "a"], frame.loc[10:13, "default"] = np.nan, np.nan
+    dropped, kept = defaults(frame, missing="drop"), defaults(frame, missing="impute")
+    assert len(dropped) == 97 and "3 rows with a missing covariate" in " ".join(dropped.notes)
+    assert "4 rows have a missing outcome" in " ".join(kept.notes)
+    filled = frame.fillna({"a": frame.dropna()["a"].median()})
+    pd.testing.assert_frame_equal(Logit().fit(kept).estimates, Logit().fit(defaults(filled)).estimates)
+
+
+def test_yes_and_no_are_flags():
+    assert defaults(FIRMS.assign(default=["no", "Yes", "FALSE", "true"])).outcome.tolist() == [0, 1, 0, 1]
+
+
+def graded(grades, **settings):
+    return ratings(FIRMS.drop(columns="default").assign(rating=grades), **settings)
+
+
+def test_letter_grades_take_the_thesis_numbers():
+    data = graded(["AAA", "bb−", "CCC", "D"])
+    assert data.outcome.tolist() == [1, 10, 14, 18] and data.events.tolist() == [0, 0, 1, 1]
+    between = graded(["A", "Baa3", "Ba1", "NR"])
+    np.testing.assert_array_equal(between.outcome, [5.5, 7.5, 8, np.nan])
+    assert "A as 5.5" in " ".join(between.notes)
+    with pytest.raises(InputError, match=r"row 2: 'E' is not a known grade.*data.scale"):
+        graded(["AAA", "B", "E", "D"])
+
+
+def test_a_scale_and_a_distress_level_of_ones_own():
+    data = graded(["good", "bad", "fair", "bad"], scale=["good", "fair", "bad"], distress="fair")
+    assert data.outcome.tolist() == [1, 3, 2, 3] and data.distress == 2
+    assert graded([0.5, 1.5, 2.5, 3.5]).events is None
+    assert graded([1, 9, 14, 3]).distress == 14
+
+
+def test_gaps_take_the_last_earlier_rating_and_never_a_later_one():
+    frame = pd.DataFrame(
+        {"id": list("aaaabbbb"), "year": [2001, 2002, 2003, 2004] * 2, "x": range(8)}
+        | {"rating": ["B", None, "C", None, None, "AA", None, None]}
+    )
+    by_firm = ratings(frame.iloc[::-1]).outcome.reshape(4, 2).T
+    np.testing.assert_array_equal(by_firm, [[12, 12, 16, np.nan], [np.nan, 3, 3, np.nan]])
+    assert ratings(frame, fill=False).observed.sum() == 3
