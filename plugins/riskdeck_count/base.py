@@ -43,12 +43,18 @@ class CountModel(Model):
 
     def first_fitted(self, data: CountData) -> int:
         """The position of the first count that the likelihood and the in-sample scores cover."""
-        return self.lags_needed(data) if self.presample is None else self.presample
+        if reason := CountModel.unsuitable(self, data):
+            raise InputError(f"The model {self.name} does not suit {data.label}: {reason}")
+        return presample_of(self, data)
 
     def unsuitable(self, data: CountData) -> str | None:
-        if self.first_fitted(data) < self.lags_needed(data):
+        if presample_of(self, data) < self.lags_needed(data):
             return f"its lags need model.presample={self.lags_needed(data)} or more, not {self.presample}."
-        return too_short(data, self.first_fitted(data), 1)
+        return too_short(data, presample_of(self, data), 1)
+
+
+def presample_of(model: CountModel, data: CountData) -> int:
+    return model.lags_needed(data) if model.presample is None else model.presample
 
 
 def too_short(data: CountData, presample: int, needed: int) -> str | None:

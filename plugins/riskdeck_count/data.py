@@ -155,6 +155,8 @@ def continued(history: CountData, newer: CountData) -> CountData:
     if not isinstance(newer, CountData):
         raise InputError(f"Newer data must be a CountData, not a {type(newer).__name__}.")
     old, new = history.timeline, newer.timeline
+    if not (len(newer) or newer.scenario):
+        raise InputError(f"{newer.label} holds neither a whole period's count nor a scenario for this fit.")
     if old.code != new.code or (old.stride != new.stride and len(newer) > 1):
         raise InputError(f"{newer.label} has a row every {new.spacing}, and the fit one every {old.spacing}.")
     if absent := [name for name in history.regressors if name not in newer.regressors]:

@@ -41,6 +41,7 @@ class CountTask(Task):
         *("rg", "rg_max", "rg_norm", "rga"),
     )
     primary_metric = "crps"
+    template_module = "riskdeck_count.template"
     headline = ("train.rg", "test.rg", "test.rga", "fit.aic")
 
     def splits(self, data: CountData, backtest: Backtest, rng: np.random.Generator) -> Iterator[Split]:
@@ -77,10 +78,8 @@ class CountTask(Task):
         """Set ``presample``, wherever the user left it alone, to the most that any of the models needs."""
         sharing = [model for model in models if hasattr(model, "presample") and not model.unsuitable(data)]
         longest = max((_presample(model, data) for model in sharing), default=0)
-        return [
-            replace(model, presample=longest) if model in sharing and _is_left_alone(model) else model
-            for model in models
-        ]
+        adjustable = {id(model) for model in sharing if _is_left_alone(model)}
+        return [replace(model, presample=longest) if id(model) in adjustable else model for model in models]
 
     def plots(self, evaluation: Evaluation) -> dict[str, Figure]:
         from riskdeck_count.plots import count_plots

@@ -8,7 +8,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from riskdeck import Seed, check_limit
-from riskdeck_count.base import CountModel, require_suitable, too_short
+from riskdeck_count.base import CountModel, presample_of, require_suitable, too_short
 from riskdeck_count.data import CountData
 from riskdeck_count.intensity.equation import TRANSFORMS, Equation, Regressor
 from riskdeck_count.intensity.estimation import estimate
@@ -71,7 +71,7 @@ class IntensityModel(CountModel):
         return self._equation(data).lags_needed
 
     def unsuitable(self, data: CountData) -> str | None:
-        equation, first = self._equation(data), self.first_fitted(data)
+        equation, first = self._equation(data), presample_of(self, data)
         if equation.feedback_lags and not (equation.own_lags or equation.regressors):
             return "with model.p=0 nothing moves the intensity, so model.q cannot be estimated."
         needed = max(equation.size + (self.distribution == "negbin"), equation.longest_lag - first) + 1

@@ -20,7 +20,12 @@ def periods_as(table: Table, column: str, code: str | None) -> pd.Index:
         # A few dates do not show their frequency, so they are converted afresh.
         return table.dates(column).to_period(code)
     except InputError:
-        return periods
+        # A label such as 2020Q1 does not say when the financial year ends.
+        return (
+            pd.PeriodIndex(periods.astype(str), freq=code)
+            if periods.freqstr[0] == code[0] == "Q"
+            else periods
+        )
 
 
 def event_periods(table: Table, column: str, frequency: str | None) -> pd.Index:

@@ -13,7 +13,7 @@ import pandas as pd
 import scipy
 
 from riskdeck import Evaluation, Findings, InputError, Source, check_limit
-from riskdeck.plotting import ACCENT, PRIMARY, new_figure, plain_text
+from riskdeck.plotting import ACCENT, MUTED, PRIMARY, new_figure, plain_text
 from riskdeck_count.intensity.fit import IntensityFit
 from riskdeck_count.intensity.hypotheses import wald
 from riskdeck_count.simulated import LINKS, SimulatedCounts
@@ -63,7 +63,7 @@ def analyse(runs: Sequence[Evaluation], published: Mapping[str, Any]) -> Finding
         ).rename_axis(columns=None)
         findings.tables[f"Pairwise tests{title}"] = tests.sort_values("p_value", ignore_index=True)
         findings.plots["contagion_network" + (f"_{number}" if number > 1 else "")] = _draw(
-            names, links, title
+            names, tests, title
         )
         findings.notes.append(
             f"{len(links)} of {tests['p_value'].count()} tested pairs are significant{title} at a "
@@ -104,37 +104,35 @@ def pairwise_tests(fits: Sequence[IntensityFit]) -> pd.DataFrame:
     return tests.assign(significant=tests["q_value"] <= FALSE_DISCOVERY_RATE)
 
 
-def _draw(names: Sequence[str], links: pd.DataFrame, title: str) -> Figure:
+def _draw(names: Sequence[str], tests: pd.DataFrame, title: str) -> Figure:
     import networkx
 
     graph = networkx.DiGraph()
     graph.add_nodes_from(names)
-    graph.add_weighted_edges_from(links[["infecting", "infected", "effect"]].itertuples(index=False))
-    effects = networkx.get_edge_attributes(graph, "weight")
-    largest = max(map(abs, effects.values()), default=1)
-    figure, axes = new_figure(f"Significant contagion and its summed effect{title}", size=(7.5, 6.2))
-    places = networkx.circular_layout(graph)
-    style = {"ax": axes, "node_size": 500 if len(names) < 20 else 60}
+    places, few = networkx.circular_layout(graph), len(names) < 20
+    figure, axes = new_figure(f"Contagion links and their summed effects{title}", size=(7.5, 6.2))
+    style = {"ax": axes, "node_size": 500 if few else 60}
     networkx.draw_networkx_nodes(graph, places, node_color="#c9d6df", **style)
     style["connectionstyle"] = "arc3,rad=0.1"
-    networkx.draw_networkx_edges(
-        graph,
-        places,
-        edge_color=[ACCENT if effect > 0 else PRIMARY for effect in effects.values()],
-        width=[0.8 + 2.2 * abs(effect) / largest for effect in effects.values()],
-        arrowsize=16,
-        **style,
-    )
-    if len(effects) <= _MOST_LABELLED_LINKS:
-        labels = {edge: f"{effect:+.2f}" for edge, effect in effects.items()}
-        networkx.draw_networkx_edge_labels(
-            graph, places, labels, label_pos=0.3, font_size=8, rotate=False, **style
-        )
-    outside = {name: place * 1.2 for name, place in places.items()}
-    networkx.draw_networkx_labels(graph, outside, {name: plain_text(name) for name in names}, 10, ax=axes)
-    for label, color in {"raises defaults": ACCENT, "lowers defaults": PRIMARY}.items():
-        axes.plot([], [], color=color, label=label)
-    axes.set(xlim=(-1.55, 1.55), ylim=(-1.3, 1.3))
+    significant, raising = tests["significant"], tests["effect"] > 0
+    suggestive = ~significant & (tests["p_value"] < FALSE_DISCOVERY_RATE) & few
+    kinds = {
+        "significant, raises defaults": (significant & raising, ACCENT, "-", 2.0),
+        "significant, lowers defaults": (significant & ~raising, PRIMARY, "-", 2.0),
+        "significant only if tested alone": (suggestive, MUTED, "--", 0.8),
+    }
+    for label, (chosen, color, line, width) in kinds.items():
+        effects = tests[chosen].set_index(["infecting", "infected"])["effect"].to_dict()
+        graph.add_edges_from(effects)
+        networkx.draw_networkx_edges(graph, places, list(effects), width, color, line, arrowsize=16, **style)
+        if effects and (significant | suggestive).sum() <= _MOST_LABELLED_LINKS:
+            labels = {edge: f"{effect:+.2f}" for edge, effect in effects.items()}
+            networkx.draw_networkx_edge_labels(graph, places, labels, 0.3, 8, color, rotate=False, **style)
+        axes.plot([], [], line, color=color, lw=width, label=label)
+    for name, (x, y) in places.items():
+        side = "left" if x > 0.1 else "right" if x < -0.1 else "center"
+        axes.text(1.12 * x, 1.14 * y, plain_text(name), ha=side, va="center", fontsize=10 if few else 6)
+    axes.set(xlim=(-1.7, 1.7), ylim=(-1.25, 1.25))
     axes.set_axis_off()
-    figure.legend(loc="outside lower right", ncols=2, frameon=False, fontsize=9)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     return figure

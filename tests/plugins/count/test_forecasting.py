@@ -146,6 +146,8 @@ def test_newer_data_that_cannot_be_used_is_refused(fit):
         fit.new_data(read_table(DATA.to_frame().assign(period=np.arange(80) + 1)))
     with pytest.raises(InputError, match="first period must be 2017Q3"):
         fit.forecast(data=fit.new_data(read_table(DATA.to_frame().iloc[75:].assign(real_estate=np.nan))))
+    with pytest.raises(InputError, match="neither a whole period"):
+        fit.forecast(data=DATA.rows(5, 5))
     with pytest.raises(InputError, match="at least 1"):
         fit.forecast(0)
 
