@@ -44,10 +44,10 @@ class IndexHistory(Data):
     ) -> Self:
         history = cls(**join(layout, prices, volatilities, rates))
         if len(history) <= FEWEST_RETURNS:
-            notes = " ".join(note for note in history.notes if note.startswith("Left out"))
-            raise InputError(
-                f"{prices.name}: {len(history)} usable dates are too few; {FEWEST_RETURNS + 1} are needed. {notes}".strip()
+            problem = (
+                f"{prices.name}: {len(history)} usable dates are too few; {FEWEST_RETURNS + 1} are needed."
             )
+            raise InputError(" ".join([problem, *(note for note in history.notes if "Left out" in note)]))
         if np.ptp(history.returns) < 1e-12:
             raise prices.error("never varies, so it shows no risk. Check data.price", history.layout.price)
         return history

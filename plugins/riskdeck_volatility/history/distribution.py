@@ -85,7 +85,7 @@ class QuantileGrid(Predictive):
         centred = self.values - self.mean()[:, None]
         second, third, fourth = (centred**power @ _WEIGHTS for power in (2, 3, 4))
         with np.errstate(divide="ignore", invalid="ignore"):
-            shape = {"skewness": (third / second**1.5).round(10) + 0.0, "kurtosis": fourth / second**2}
+            shape = {"skewness": (third / second**1.5).round(4) + 0.0, "kurtosis": fourth / second**2}
         return pd.DataFrame({**self.risk_measures(), "mean": self.mean(), "sd": np.sqrt(second), **shape})
 
 

@@ -97,6 +97,6 @@ def recent(history: IndexHistory, returns: int) -> IndexHistory:
 def require_returns(history: IndexHistory, model: str, needed: int = FEWEST_RETURNS) -> None:
     if len(history) <= needed:
         raise InputError(
-            f"The model {model} needs {needed + 1} dates up to {history.dates[-1]:%Y-%m-%d} to forecast from, "
+            f"The model {model} needs {needed + 1} dates up to {history.dates[-1]:%Y-%m-%d} first, "
             f"and has {len(history)}. Give more rows, or rows that follow on from the training data."
         )

@@ -129,8 +129,12 @@ def _derivatives(terms: Terms, values: Array, here: Array, nudges: Array) -> tup
 
 
 def _long_run_covariance(scores: Array) -> Array:
-    """Newey and West's estimator, with their rule of thumb for the number of lags."""
-    lags = int(4 * (len(scores) / 100) ** (2 / 9))
+    """Newey and West's estimator, with Andrews's number of lags for the most persistent score."""
+    count = len(scores)
+    lagged = (scores[1:] * scores[:-1]).sum(axis=0) / (scores**2).sum(axis=0)
+    persistence = min(np.abs(lagged).max(initial=0), 0.995)
+    needed = 1.1447 * (count * (2 * persistence / (1 - persistence**2)) ** 2) ** (1 / 3)
+    lags = int(min(max(needed, 4 * (count / 100) ** (2 / 9)), count / 4))
     total = scores.T @ scores
     for lag in range(1, lags + 1):
         product = scores[lag:].T @ scores[:-lag]

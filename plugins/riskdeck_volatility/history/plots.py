@@ -41,7 +41,7 @@ def backtest_plot(predictions: pd.DataFrame, model: str) -> Figure:
     axes.plot(dates, -predictions["var_0.05"], color=PALETTE[5], linewidth=0.8, label="5% VaR")
     axes.plot(dates, -predictions["var_0.01"], color=PRIMARY, linewidth=1, label="1% VaR")
     axes.plot(dates[hit], predictions["observed"][hit], "o", color=ACCENT, markersize=4, label="breach")
-    in_percent(axes, f"log return over {predictions['horizon'].iloc[0]} period(s)")
+    in_percent(axes, f"{predictions['horizon'].iloc[0]}-period log return")
     by_date(figure, axes)
     return figure
 

@@ -8,10 +8,10 @@ import pandas as pd
 
 from riskdeck import InputError, ReadOptions, Seed, Source, Table, check_limit, read_table
 from riskdeck_volatility.history.data import FEWEST_RETURNS, IndexHistory
-from riskdeck_volatility.history.diffusion.dynamics import Dynamics
+from riskdeck_volatility.history.diffusion.dynamics import Dynamics, equity_premium
 from riskdeck_volatility.history.diffusion.quotes import Maturities, Quote, QuoteCurve
 from riskdeck_volatility.history.reading import calendar, columns
-from riskdeck_volatility.history.reading.layout import Layout
+from riskdeck_volatility.history.reading.layout import Frequency, Layout
 from riskdeck_volatility.history.reading.maturities import years_to_expiry
 from riskdeck_volatility.pricing import simulate_heston
 
@@ -29,6 +29,8 @@ class IndexHistoryFile(Source, Layout):
     implied_vol_path: str | None = None
     rate_path: str | None = None
     read: ReadOptions = field(default_factory=ReadOptions)
+    implied_vol_read: ReadOptions = field(default_factory=ReadOptions)
+    rate_read: ReadOptions = field(default_factory=ReadOptions)
 
     def validate(self) -> None:
         super().validate()
@@ -37,11 +39,13 @@ class IndexHistoryFile(Source, Layout):
         )
 
     def load(self) -> IndexHistory:
-        others = (
-            None if path is None else read_table(path, self.read)
-            for path in (self.implied_vol_path, self.rate_path)
+        return IndexHistory.from_tables(
+            self, read_table(self.path, self.read), self._other("implied_vol"), self._other("rate")
         )
-        return IndexHistory.from_tables(self, read_table(self.path, self.read), *others)
+
+    def _other(self, role: str) -> Table | None:
+        path, options = getattr(self, f"{role}_path"), f"{role}_read"
+        return None if path is None else read_table(path, getattr(self, options), prefix=self.key(options))
 
     @classmethod
     def suggest(cls, table: Table) -> dict[str, Any] | None:
@@ -79,6 +83,7 @@ class SP500(Source):
 
     vix: bool = True
     """With the VIX the history runs from 2014 to 2018, and without it from 1999."""
+    frequency: Frequency = "auto"
     start: str | None = None
     end: str | None = None
 
@@ -87,6 +92,7 @@ class SP500(Source):
 
         frame = sp500.load()[["Close"]].rename(columns=str.lower)
         settings: dict[str, Any] = {"time": "date", "price": "close", "start": self.start, "end": self.end}
+        settings["frequency"] = self.frequency
         if self.vix:
             frame = frame.join(vix.load().dropna(), how="inner")
             # A one-month bill's return, in percent, is known when its month begins.
@@ -116,6 +122,7 @@ class SimulatedIndex(Source):
     quote: Quote = "at_the_money"
     noise: float = 0.003
     """The standard deviation of the error in every implied volatility but the first."""
+    frequency: Frequency = "auto"
     seed: int = 0
 
     def validate(self) -> None:
@@ -134,7 +141,7 @@ class SimulatedIndex(Source):
             theta=self.theta,
             sigma=self.sigma,
             rho=self.rho,
-            premium=self.lambda1 * (1 - self.rho**2) + self.lambda2 * self.rho,
+            premium=equity_premium(self.lambda1, self.lambda2, self.rho),
             kappa_q=self.kappa + self.lambda2 * self.sigma,
         )
 
@@ -142,7 +149,7 @@ class SimulatedIndex(Source):
         return self.simulate(self.seed)[0]
 
     def simulate(self, rng: Seed) -> tuple[IndexHistory, np.ndarray]:
-        """The history, and the variance behind it."""
+        """The history, and the daily variance behind it."""
         generator, dynamics, step = np.random.default_rng(rng), self.dynamics(), 1 / calendar.TRADING_DAYS
         (returns,), (variance,) = simulate_heston(
             dynamics.real_world(),
@@ -169,6 +176,7 @@ class SimulatedIndex(Source):
             rate="rate",
             implied_vol_unit="decimal",
             rate_unit="decimal",
+            frequency=self.frequency,
         )
         return replace(history, label="simulated Heston index"), variance
 

@@ -32,15 +32,29 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_REFITS = 10
+_IN_SAMPLE = 500
 
 
 @dataclass(frozen=True, eq=False)
 class Origins:
-    """The forecasts due from one fit. The task keeps this, and hands the fit one ``ReturnQuery`` at a time."""
+    """The forecasts due from one fit. The task hands them to it one ``ReturnQuery`` at a time."""
 
     history: IndexHistory
     positions: Array
     horizon: int
+
+    def ask(self, fit: ReturnFit, rng: np.random.Generator) -> QuantileGrid:
+        """Oldest origin first, each with a copy of the history up to it: no model can look ahead."""
+        queries = (
+            ReturnQuery(self.history.rows(slice(last + 1)), (self.horizon,)) for last in self.positions
+        )
+        return QuantileGrid.stack([QuantileGrid.of(fit.predict(query, rng)) for query in queries])
+
+
+def _truth(data: IndexHistory, origins: Array, horizon: int) -> pd.DataFrame:
+    observed = np.log(data.price[origins + horizon] / data.price[origins])
+    dates = {"origin": data.dates[origins], "period": data.dates[origins + horizon]}
+    return pd.DataFrame({**dates, "horizon": horizon, "observed": observed})
 
 
 class IndexHistoryTask(Task):
@@ -52,6 +66,9 @@ class IndexHistoryTask(Task):
     primary_metric: ClassVar[str] = "quantile_loss"
     headline: ClassVar[tuple[str, ...]] = ("test.breach_rate_0.01", "test.christoffersen_p_0.01")
     simulated_source: ClassVar[type[Source]] = SimulatedIndex
+    comparable_likelihoods: ClassVar[bool] = False
+    """Some are of returns, some of a variance proxy, and some of returns and quotes together."""
+    template_module: ClassVar[str | None] = "riskdeck_volatility.history.template"
 
     def splits(self, data: IndexHistory, backtest: Backtest, rng: np.random.Generator) -> Iterator[Split]:
         """A forecast from every date in the later half, and a refit about once a year."""
@@ -59,31 +76,29 @@ class IndexHistoryTask(Task):
             raise InputError("backtest.gap does not apply to an index history: prices are known at once.")
         backtest = backtest.with_defaults(kind="expanding", horizon=1, step=1)
         horizon, step = backtest.horizon or 1, backtest.step or 1
+        refits = 1 if backtest.kind == "holdout" else backtest.folds
         if backtest.kind == "holdout":
-            backtest = replace(backtest, kind="expanding", folds=1)
+            backtest = replace(backtest, kind="expanding")
         first = backtest.window or max(math.ceil((len(data) - horizon) / 2), FEWEST_RETURNS + 1)
         backtest = backtest.with_defaults(origins=max(1, (len(data) - horizon - first) // step + 1))
         every = time_splits(len(data), backtest, min_train=FEWEST_RETURNS + 1)
         years = round(len(every) * step / data.periods_per_year)
-        refits = min(backtest.folds or min(max(years, 1), _MOST_REFITS), len(every))
+        refits = min(refits or min(max(years, 1), _MOST_REFITS), len(every))
         for members in np.array_split(np.arange(len(every)), refits):
             train = every[members[0]].train
             origins = np.array([every[member].train[-1] for member in members])
-            truth = {
-                "origin": data.dates[origins],
-                "period": data.dates[origins + horizon],
-                "horizon": horizon,
-                "observed": np.log(data.price[origins + horizon] / data.price[origins]),
-            }
-            known = data.rows(slice(train.start, origins[-1] + 1))
-            query = Origins(known, origins - train.start, horizon)
-            yield Split(data.rows(slice(train.start, train.stop)), query, pd.DataFrame(truth))
+            query = Origins(data.rows(slice(train.start, origins[-1] + 1)), origins - train.start, horizon)
+            yield Split(data.rows(slice(train.start, train.stop)), query, _truth(data, origins, horizon))
 
     def predict(self, fit: ReturnFit, split: Split, rng: np.random.Generator) -> Predictive:
-        """Oldest origin first, each with a copy of the history up to it: no model can look ahead."""
-        due: Origins = split.query
-        queries = (ReturnQuery(due.history.rows(slice(last + 1)), (due.horizon,)) for last in due.positions)
-        return QuantileGrid.stack([QuantileGrid.of(fit.predict(query, rng)) for query in queries])
+        return split.query.ask(fit, rng)
+
+    def in_sample(
+        self, fit: ReturnFit, data: IndexHistory, rng: np.random.Generator
+    ) -> tuple[pd.DataFrame, Predictive] | None:
+        """The latest one-period returns."""
+        origins = np.arange(max(len(data) - 1 - _IN_SAMPLE, len(data) // 2, FEWEST_RETURNS), len(data) - 1)
+        return (_truth(data, origins, 1), Origins(data, origins, 1).ask(fit, rng)) if len(origins) else None
 
     def extra_columns(
         self, fit: ReturnFit, train: IndexHistory, predictive: Predictive

@@ -45,6 +45,11 @@ class Dynamics(Storable):
         return HestonParameters(kappa=self.kappa_q, theta=self.theta_q, sigma=self.sigma, rho=self.rho)
 
 
+def equity_premium(lambda1: float, lambda2: float, rho: float) -> float:
+    """The expected excess return per unit of variance."""
+    return lambda1 * (1 - rho**2) + lambda2 * rho
+
+
 def return_cdf(dynamics: Dynamics, variance: float, years: float) -> tuple[Array, Array]:
     """Points, and the probability under P that the log return less (r − d) T lies below each."""
     span = -math.expm1(-dynamics.kappa * years) / dynamics.kappa

@@ -34,12 +34,10 @@ class Column:
 
 
 class JointLikelihood:
-    """The first column reveals the variance. The others are quoted with errors."""
+    """The first column reveals the variance. The others are quoted with independent normal errors."""
 
-    def __init__(
-        self, history: IndexHistory, quote: Quote, density: Density, persistent_errors: bool = True
-    ) -> None:
-        self._quote, self._density, self._persistent = quote, density, persistent_errors
+    def __init__(self, history: IndexHistory, quote: Quote, density: Density) -> None:
+        self._quote, self._density = quote, density
         self._step = history.step
         self._excess = history.returns - history.carry[:-1] * history.step
         self.columns = []
@@ -73,16 +71,10 @@ class JointLikelihood:
         variance, terms, _ = self.infer(model)
         for column in self.columns[1:]:
             errors = column.volatility - self.fitted(model, variance, column)
-            terms[column.rows] += self._error_terms(errors)
+            # The errors' variance is concentrated out of the likelihood.
+            spread = np.mean(errors**2) + _LEAST_ERROR**2
+            terms[column.rows] -= (errors**2 / spread + np.log(2 * np.pi * spread)) / 2
         return variance, terms[1:]
-
-    def _error_terms(self, errors: Array) -> Array:
-        """Normal errors, with their variance and autocorrelation at the best values for these errors."""
-        before, after = errors[:-1], errors[1:]
-        if self._persistent:
-            after = after - before * np.clip(before @ after / (before @ before + _LEAST_ERROR**2), -1, 1)
-        spread = np.mean(after**2) + _LEAST_ERROR**2
-        return np.append(0, -(after**2 / spread + np.log(2 * np.pi * spread)) / 2)
 
     def quote_errors(self, model: HestonParameters, variance: Array) -> Array:
         """Market less model implied volatility, for all quotes in turn."""

@@ -14,7 +14,7 @@ Quote = Literal["at_the_money", "variance_swap"]
 FLOOR = 1e-4
 """The scale on which an inferred variance is bent away from zero."""
 _OFFSET = 0.01
-_VARIANCE_NODES = chebyshev.chebpts1(16)
+_VARIANCE_NODES = chebyshev.chebpts1(20)
 _MATURITY_NODES = chebyshev.chebpts1(10)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_VARIANCE_NODES, len(_VARIANCE_NODES) - 1))
 

@@ -20,13 +20,14 @@ from riskdeck_volatility.history.diffusion.expansion_terms import TERMS
 
 Density = Literal["expansion", "exact", "euler"]
 
-_TRUSTED, _DISTRUSTED = 0.002, 0.01
+_TRUSTED, _DISTRUSTED = 0.001, 0.004
 """Likely errors of the series between which the exact kernel gradually takes over."""
 _NODES = 40
 
 _POWERS = np.array([term[:5] for term in TERMS])
 _COEFFICIENTS = np.array([term[5] / term[6] for term in TERMS])
 _ORDERS = _POWERS[:, :3].sum(axis=1)
+_IS_LAST = np.equal(_ORDERS, _ORDERS.max())
 
 
 def log_transition(
@@ -70,9 +71,7 @@ def expanded_kernel(
     # As Ω = ωΔ²/t², each term is a number times powers of h², q² and t; those with equal powers merge.
     numbers = _COEFFICIENTS * nu ** (2 * _POWERS[:, 3]) * (omega * step**2) ** _POWERS[:, 4]
     merged: dict[tuple[int, int, int, bool], float] = {}
-    for (i, j, k, _, m), last, number in zip(
-        _POWERS.tolist(), _ORDERS == _ORDERS.max(), numbers, strict=True
-    ):
+    for (i, j, k, _, m), last, number in zip(_POWERS.tolist(), _IS_LAST, numbers, strict=True):
         key = (i, j, k - 2 * m + 1, bool(last))
         merged[key] = merged.get(key, 0.0) + number
     by_h, by_q, by_t = (_powers(base, _POWERS[:, 1].max()) for base in (h2, q2, t))

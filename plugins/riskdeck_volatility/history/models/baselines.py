@@ -13,7 +13,7 @@ from riskdeck_volatility.history.data import FEWEST_RETURNS, IndexHistory
 from riskdeck_volatility.history.distribution import LEVELS, QuantileGrid, sample_quantiles
 from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery, recent, require_returns
 from riskdeck_volatility.history.likelihood import maximise
-from riskdeck_volatility.history.models.paths import check_paths, draw_seed, simulated_quantiles
+from riskdeck_volatility.history.models.paths import Shocks, check_paths, draw_seed, simulated_quantiles
 from riskdeck_volatility.history.sources import TASK, history_of
 
 _KEPT_RETURNS = 10
@@ -23,9 +23,10 @@ _KEPT_RETURNS = 10
 class Historical(Model):
     """Historical simulation: the next return is one of the past ones.
 
-    The h-period return has the empirical distribution of all overlapping h-period log returns in the
-    window. Beyond half the window, the longest returns that it holds are stretched by the square root of
-    time about their mean.
+        P(h-period return ≤ x) = the share of past dates t with log S[t] − log S[t−h] ≤ x
+
+    The past returns overlap. Beyond half the window, the longest returns that it holds are stretched by the
+    square root of time about their mean.
     """
 
     name: ClassVar[str] = "historical"
@@ -69,7 +70,9 @@ class HistoricalFit(ReturnFit):
 class NormalReturns(Model):
     """Independent normal log returns.
 
-    r[t] ~ Normal(μ, σ²) for one period, so the h-period return is Normal(hμ, hσ²).
+        r[t] ~ Normal(μ, σ²)
+
+    μ and σ are per period, so the h-period return is Normal(hμ, hσ²).
     """
 
     name: ClassVar[str] = "normal"
@@ -101,8 +104,9 @@ class NormalFit(ReturnFit):
 class StudentT(Model):
     """Independent log returns with Student's heavy tails.
 
-    r[t] = μ + σ T[t] for one period, where T has ν degrees of freedom. Sums over several periods are
-    simulated.
+        r[t] = μ + σ T[t],   T ~ Student(ν)
+
+    μ and σ are per period. Sums over several periods are simulated.
     """
 
     name: ClassVar[str] = "student_t"
@@ -150,12 +154,9 @@ class StudentTFit(ReturnFit):
     def predict(self, query: ReturnQuery, rng: Seed = None) -> QuantileGrid:
         if query.horizons not in self._known:
             mean, scale, nu = self.estimates["estimate"].to_numpy()
-            generator = np.random.default_rng(self.seed)
-            sums = simulated_quantiles(
-                lambda: generator.standard_t(nu, self.model.paths),
-                query.horizons,
-                scipy.special.stdtrit(nu, LEVELS),
-            )
+            quantiles = scipy.special.stdtrit(nu, LEVELS)
+            shocks = Shocks(quantiles, self.seed)
+            sums = simulated_quantiles(lambda: shocks.draw(self.model.paths), query.horizons, quantiles)
             self._known[query.horizons] = QuantileGrid(
                 mean * np.array(query.horizons)[:, None] + scale * sums
             )

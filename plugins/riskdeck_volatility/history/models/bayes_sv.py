@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import warnings
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -33,17 +33,20 @@ _SCALARS = ("mu", "level", "phi", "sigma")
 class BayesSV(BayesianModel):
     """Bayesian log-normal stochastic volatility.
 
-    r[t] ~ Normal(μ, exp(h[t])) and h[t] = level + φ (h[t−1] − level) + σ η[t], with standard normal η and
-    a stationary start. With s the standard deviation of the returns, the priors are μ ~ Normal(0, s²),
-    level ~ Normal(log s², 1), φ ~ Beta(20, 1.5) and σ ~ HalfNormal(0.5).
+        r[t] ~ Normal(μ, exp(h[t]))
+        h[t] = level + φ (h[t−1] − level) + σ η[t]
+
+    η is standard normal and the start is stationary. With s the standard deviation of the returns, the
+    priors are μ ~ Normal(0, s²), level ~ Normal(log s², 1), φ ~ Beta(20, 1.5) and σ ~ HalfNormal(0.5).
     """
 
     name: ClassVar[str] = "bayes_sv"
     task: ClassVar[str] = TASK
 
     chains: int = 2
-    window: int | None = 1000
-    """The number of latest returns that are fitted. Each has a latent variance to sample. ``null``: all."""
+    tune: int = 300
+    window: int | None = None
+    """The number of latest returns that are fitted. By default all."""
     paths: int = 4000
 
     def validate(self) -> None:
@@ -53,30 +56,26 @@ class BayesSV(BayesianModel):
         )
         check_paths(self, self.paths)
 
-    def for_checks(self) -> Self:
-        return replace(super().for_checks(), window=min(self.window or 300, 300))
-
     def fit(self, data: IndexHistory, rng: Seed = None) -> BayesSVFit:
+        from riskdeck_volatility.history.models.sv_posterior import build, model_data
+
         generator, history = np.random.default_rng(rng), recent(data, self.window or len(data))
         returns = history.returns
         sd = float(returns.std()) or float(data.returns.std())
-        chains = self.sample(_build, _in_blocks(returns / sd), generator, jitter=0.5)
+        with warnings.catch_warnings():
+            # The compiler's remarks on its own optimisations say nothing about the fit.
+            warnings.filterwarnings("ignore", "Numba will use object mode|Loop fusion failed")
+            chains = self.sample(build, model_data(returns / sd), generator, jitter=0.5)
         scalars = {name: chains.draws[name] for name in _SCALARS}
         scalars |= {"mu": sd * scalars["mu"], "level": scalars["level"] + 2 * math.log(sd)}
-        paths = chains.draws["h"].reshape(*chains.draws["h"].shape[:2], -1)[..., : len(returns)]
         posterior = Posterior.from_draws(
             scalars,
-            {"log_variance": paths + 2 * math.log(sd)},
+            {"log_variance": chains.draws["h"][..., : len(returns)] + 2 * math.log(sd)},
             dims={"log_variance": ["date"]},
             coords={"date": history.dates[1:]},
             stats=chains.stats,
             megabytes=self.posterior_mb,
         )
-        warnings = posterior.warnings
-        if len(history) < len(data):
-            warnings.append(
-                f"Only the latest {len(returns)} returns are fitted; model.window=null takes all."
-            )
         return BayesSVFit(
             model=self,
             history=history,
@@ -84,7 +83,7 @@ class BayesSV(BayesianModel):
             estimates=posterior.estimates(),
             statistics={"nobs": len(returns)},
             converged=posterior.converged,
-            warnings=warnings,
+            warnings=posterior.warnings,
             seed=draw_seed(generator),
         )
 
@@ -94,42 +93,6 @@ class BayesSV(BayesianModel):
         shocks[0] /= math.sqrt(1 - phi**2)
         log_variance = level + scipy.signal.lfilter([1], [1, -phi], shocks)
         return history_of(rng.normal(mu, np.exp(log_variance / 2))), dict(zip(_SCALARS, truth, strict=True))
-
-
-def _in_blocks(returns: Array) -> dict[str, Array]:
-    """The series folded into a square, in which two matrix products run the AR(1) recursion without a loop."""
-    width = math.ceil(math.sqrt(len(returns)))
-    cells = np.arange(math.ceil(len(returns) / width) * width).reshape(-1, width)
-    lags = np.arange(width) - np.arange(width)[:, None]
-    block_lags = lags.T[: len(cells), : len(cells)] - 1
-    return {
-        "returns": np.resize(returns, cells.shape),
-        "observed": (cells < len(returns)).astype(float),
-        "first": (cells == 0).astype(float),
-        "lags": np.maximum(lags, 0).astype(float),
-        "causal": (lags >= 0).astype(float),
-        "block_lags": width * np.maximum(block_lags, 0).astype(float),
-        "block_causal": (block_lags >= 0).astype(float),
-    }
-
-
-def _build(data: Mapping[str, Any]) -> None:
-    import pymc as pm
-
-    pm.modelcontext(None).check_bounds = False
-    mu, level = pm.Normal("mu", 0, 1), pm.Normal("level", 0, 1)
-    phi, sigma = pm.Beta("phi", 20, 1.5), pm.HalfNormal("sigma", 0.5, initval=0.2)
-    shocks = pm.Normal("_shocks", shape=data["returns"].shape)
-    shocks = shocks * (1 + data["first"] * ((1 - phi**2) ** -0.5 - 1))
-    decay = pm.math.log(phi)
-    within = shocks @ (data["causal"] * pm.math.exp(decay * data["lags"]))
-    carried = (data["block_causal"] * pm.math.exp(decay * data["block_lags"])) @ within[:, -1]
-    h = pm.Deterministic(
-        "h", level + sigma * (within + carried[:, None] * pm.math.exp(decay * (data["lags"][0] + 1)))
-    )
-    pm.Potential(
-        "_returns", -0.5 * (data["observed"] * (h + (data["returns"] - mu) ** 2 * pm.math.exp(-h))).sum()
-    )
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Model, Seed, estimate_table, likelihood_statistics
-from riskdeck_volatility.history.data import IndexHistory
+from riskdeck_volatility.history.data import FEWEST_RETURNS, IndexHistory
 from riskdeck_volatility.history.diffusion.cir import BOUNDS, fit_cir
 from riskdeck_volatility.history.diffusion.dynamics import Dynamics
 from riskdeck_volatility.history.fit import recent, require_returns
@@ -27,9 +27,11 @@ _FEWEST_VALUES = 10
 class CirProxy(Model):
     """The exact CIR likelihood on squared implied or realised volatility.
 
-    dY = κ (θ − Y) dt + σ √Y dW, where Y is the proxy. Returns follow d log S = μ dt + √Y dZ, with μ the
-    mean annual log return and ρ = corr(dZ, dW) the sample correlation of returns with changes in √Y. The
-    proxy is taken at face value, so there is no price of risk.
+        dY = κ (θ − Y) dt + σ √Y dW
+        d log S = μ dt + √Y dZ,   corr(dZ, dW) = ρ
+
+    Y is the proxy, taken at face value, so there is no price of risk. μ is the mean annual log return, and
+    ρ the sample correlation of returns with changes in √Y.
     """
 
     name: ClassVar[str] = "cir_proxy"
@@ -98,16 +100,14 @@ class CirProxyFit(DiffusionFit):
         drift = float(self.estimates.at["mu", "estimate"])
         if self.history.quote_names:
             return float(history.implied_vol[-1, 0] ** 2), drift
-        require_returns(history, self.model.name, self.model.window)
-        return float(
-            realised_variance(history.rows(slice(-self.model.window - 1, None)), self.model.window)[-1]
-        ), drift
+        require_returns(history, self.model.name, min(self.model.window, FEWEST_RETURNS))
+        return float(realised_variance(history, min(self.model.window, len(history) - 1))[-1]), drift
 
 
 def realised_variance(history: IndexHistory, window: int) -> Array:
     """The annualised mean square of the ``window`` returns up to each date."""
-    windows = np.lib.stride_tricks.sliding_window_view(history.returns, window)
-    return np.maximum((windows**2).mean(axis=1) * history.periods_per_year, _LEAST_VARIANCE)
+    squares = np.convolve(history.returns**2, np.full(window, 1 / window), mode="valid")
+    return np.maximum(squares * history.periods_per_year, _LEAST_VARIANCE)
 
 
 def leverage(returns: Array, variance: Array) -> tuple[float, float]:

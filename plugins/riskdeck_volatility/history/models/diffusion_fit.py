@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from abc import abstractmethod
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Literal
@@ -95,6 +96,12 @@ class HestonHistoryFit(DiffusionFit):
     def state(self, history: IndexHistory) -> tuple[float, float]:
         maturity = Maturities(history.maturity[-1:, 0])
         inferred = infer_variance(self.risk_neutral, self.quote, history.implied_vol[-1:, 0], maturity)
+        if inferred.unbent[0] == 0:
+            warnings.warn(
+                "A forecast starts from an implied volatility below the lowest that the model can quote. Its "
+                "variance is then almost 0, and its VaR over a few days too low.",
+                stacklevel=2,
+            )
         return float(inferred.variance[0]), float(history.carry[-1])
 
     def under(self, measure: str) -> tuple[HestonParameters, float]:

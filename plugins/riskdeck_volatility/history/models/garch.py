@@ -15,7 +15,7 @@ from riskdeck import Array, Model, Seed, estimate_table, likelihood_statistics
 from riskdeck_volatility.history.data import IndexHistory
 from riskdeck_volatility.history.distribution import LEVELS, QuantileGrid
 from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery, recent, require_returns
-from riskdeck_volatility.history.models.paths import check_paths, draw_seed, simulated_quantiles
+from riskdeck_volatility.history.models.paths import Shocks, check_paths, draw_seed, simulated_quantiles
 from riskdeck_volatility.history.sources import TASK, history_of
 
 if TYPE_CHECKING:
@@ -31,8 +31,10 @@ _RUNG = 1.4
 class Garch(Model):
     """GJR-GARCH(1,1): volatility clusters, and rises more after a fall.
 
-    r[t] = μ + ε[t], ε[t] = σ[t] z[t], σ²[t] = ω + (α + γ 1{ε[t−1] < 0}) ε²[t−1] + β σ²[t−1], where z is
-    normal, or Student's t with ν degrees of freedom and unit variance. Sums over several periods are
+        r[t] = μ + ε[t],   ε[t] = σ[t] z[t]
+        σ²[t] = ω + (α + γ 1{ε[t−1] < 0}) ε²[t−1] + β σ²[t−1]
+
+    z is normal, or Student's t with ν degrees of freedom and unit variance. Sums over several periods are
     simulated.
     """
 
@@ -95,18 +97,23 @@ class Garch(Model):
 
 
 class _Paths:
-    def __init__(self, values: dict[str, float], variance: Array, generator: np.random.Generator) -> None:
-        self._values, self._variance, self._generator = values, variance, generator
+    def __init__(self, values: dict[str, float], variance: Array, rng: Seed) -> None:
+        self._values, self._variance = values, variance
+        self.innovation = _innovation(values.get("nu"))
+        self._shocks = Shocks(self.innovation, rng)
 
     def advance(self) -> Array:
         """The next ε of each path."""
-        size, nu = len(self._variance), self._values.get("nu")
-        if nu is None:
-            shocks = np.sqrt(self._variance) * self._generator.standard_normal(size)
-        else:
-            shocks = np.sqrt(self._variance * (1 - 2 / nu)) * self._generator.standard_t(nu, size)
+        shocks = np.sqrt(self._variance) * self._shocks.draw(len(self._variance))
         self._variance = _news(self._values, shocks) + self._values["beta"] * self._variance
         return shocks
+
+
+def _innovation(nu: float | None) -> Array:
+    """The quantiles of z."""
+    if nu is None:
+        return scipy.special.ndtri(LEVELS)
+    return math.sqrt(1 - 2 / nu) * scipy.special.stdtrit(nu, LEVELS)
 
 
 def _news(values: dict[str, float], shocks: Array) -> Array:
@@ -124,15 +131,6 @@ class GarchFit(ReturnFit):
     @cached_property
     def _values(self) -> dict[str, float]:
         return dict(self.estimates["estimate"])
-
-    @cached_property
-    def _innovation(self) -> Array:
-        nu = self._values.get("nu")
-        return (
-            scipy.special.ndtri(LEVELS)
-            if nu is None
-            else math.sqrt(1 - 2 / nu) * scipy.special.stdtrit(nu, LEVELS)
-        )
 
     @cached_property
     def _rungs(self) -> dict[tuple[int, tuple[int, ...]], Array]:
@@ -156,8 +154,8 @@ class GarchFit(ReturnFit):
     def _sums(self, rung: int, horizons: tuple[int, ...]) -> Array:
         if (rung, horizons) not in self._rungs:
             sd = _RUNG**rung
-            paths = _Paths(self._values, np.full(self.model.paths, sd**2), np.random.default_rng(self.seed))
-            self._rungs[rung, horizons] = simulated_quantiles(paths.advance, horizons, sd * self._innovation)
+            paths = _Paths(self._values, np.full(self.model.paths, sd**2), self.seed)
+            self._rungs[rung, horizons] = simulated_quantiles(paths.advance, horizons, sd * paths.innovation)
         return self._rungs[rung, horizons]
 
     def plots(self) -> dict[str, Figure]:

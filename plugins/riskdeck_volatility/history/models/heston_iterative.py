@@ -12,7 +12,7 @@ import scipy
 from riskdeck import Array, Model, Seed, likelihood_statistics
 from riskdeck_volatility.history.data import IndexHistory
 from riskdeck_volatility.history.diffusion.cir import fit_cir
-from riskdeck_volatility.history.diffusion.dynamics import Dynamics
+from riskdeck_volatility.history.diffusion.dynamics import Dynamics, equity_premium
 from riskdeck_volatility.history.diffusion.joint import JointLikelihood
 from riskdeck_volatility.history.diffusion.quotes import at_the_money_price
 from riskdeck_volatility.history.diffusion.transition import Density
@@ -37,9 +37,12 @@ _LEAST_KAPPA = 0.05
 class HestonIterative(Model):
     """Heston's model under P and Q, by alternating least squares on prices and maximum likelihood.
 
-    The model is that of heston_ml. From a first CIR fit, repeat: invert each
-    date's at-the-money call for the variance Y; given Y, minimise the squared price errors in κ′, θ′, σ and
-    ρ under 2κ′θ′ ≥ σ²; given those, maximise the likelihood of (log S, Y) in ρ, λ₁ and λ₂.
+        d log S = (r − d + (λ₁(1 − ρ²) + λ₂ρ − ½) Y) dt + √Y dZ
+        dY = κ (θ − Y) dt + σ √Y dW,   corr(dZ, dW) = ρ
+
+    That is under P. Under Q, κ′ = κ + λ₂σ and θ′ = κθ/κ′. From a first CIR fit, repeat: invert each date's
+    at-the-money call for the variance Y; given Y, minimise the squared price errors in κ′, θ′, σ and ρ under
+    2κ′θ′ ≥ σ²; given those, maximise the likelihood of (log S, Y) in ρ, λ₁ and λ₂.
     """
 
     name: ClassVar[str] = "heston_iterative"
@@ -101,7 +104,7 @@ class HestonIterative(Model):
         if not settled:
             warnings.insert(0, f"The parameters were still moving after model.max_iterations={len(log)}.")
         warnings.append(_ONE_MATURITY if len(likelihood.columns) == 1 else _CONDITIONAL)
-        npar = 6 + 2 * (len(likelihood.columns) - 1)
+        npar = 5 + len(likelihood.columns)
         statistics = likelihood_statistics(likelihood.terms(dynamics).sum(), npar, len(data) - 1)
         statistics |= {
             "sse": sse,
@@ -155,8 +158,9 @@ _CONDITIONAL = (
     "The standard errors take kappa_q, theta_q, sigma and the variance path as known; heston_ml's do not."
 )
 _ONE_MATURITY = (
-    "With one option a date the inverted variance fits the prices at any parameters, so kappa_q, theta_q and "
-    "sigma are not identified: the start and the bounds set them, and the standard errors take them as known."
+    "With one option a date the inverted variance fits the prices at any parameters. So the start and the "
+    "bounds, not the data, set kappa_q, theta_q and sigma, and through them lambda1 and lambda2. The "
+    "standard errors leave that out; heston_ml's do not."
 )
 
 
@@ -213,7 +217,7 @@ def _risk_neutral(pricing: Array) -> HestonParameters:
 def _dynamics(model: HestonParameters, risk: Array) -> Dynamics:
     rho, lambda1, lambda2 = risk.tolist()
     kappa = model.kappa - lambda2 * model.sigma
-    premium = lambda1 * (1 - rho**2) + lambda2 * rho
+    premium = equity_premium(lambda1, lambda2, rho)
     theta = model.kappa * model.theta / kappa
     return Dynamics(
         kappa=kappa, theta=theta, sigma=model.sigma, rho=rho, premium=premium, kappa_q=model.kappa

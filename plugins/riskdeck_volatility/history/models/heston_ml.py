@@ -1,7 +1,7 @@
 """Heston's model by joint maximum likelihood."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -31,10 +31,12 @@ from riskdeck_volatility.history.sources import TASK, SimulatedIndex
 class HestonML(Model):
     """Heston's model under P and Q at once, by Aït-Sahalia and Kimmel's maximum likelihood.
 
-    Under P, d log S = (r − d + (λ₁(1 − ρ²) + λ₂ρ − ½) Y) dt + √Y dZ and dY = κ (θ − Y) dt + σ √Y dW, with
-    corr(dZ, dW) = ρ. Under Q, κ′ = κ + λ₂σ and θ′ = κθ/κ′. The first implied volatility v is inverted for
-    Y, and each date adds log p(log S, Y | the date before) − log |∂v/∂Y| to the likelihood. Further
-    maturities are quoted with normal errors.
+        d log S = (r − d + (λ₁(1 − ρ²) + λ₂ρ − ½) Y) dt + √Y dZ
+        dY = κ (θ − Y) dt + σ √Y dW,   corr(dZ, dW) = ρ
+
+    That is under P. Under Q, κ′ = κ + λ₂σ and θ′ = κθ/κ′. The first implied volatility v is inverted for Y,
+    and each date adds log p(log S, Y | the date before) − log |∂v/∂Y| to the likelihood. Further maturities
+    are quoted with normal errors.
     """
 
     name: ClassVar[str] = "heston_ml"
@@ -43,8 +45,6 @@ class HestonML(Model):
     density: Density = "expansion"
     quote: Quote = "at_the_money"
     """What an implied volatility stands for: an option at the forward, or a variance swap."""
-    errors: Literal["ar1", "independent"] = "ar1"
-    """How the errors in the further maturities run from date to date."""
     kappa_q_bounds: tuple[float, float] = (0.05, 50.0)
     """Equal ends fix κ′, for instance at its value from an option surface."""
 
@@ -56,7 +56,7 @@ class HestonML(Model):
 
     def fit(self, data: IndexHistory, rng: Seed = None) -> HestonHistoryFit:
         refuse_unsuitable(self, data)
-        likelihood = JointLikelihood(data, self.quote, self.density, self.errors == "ar1")
+        likelihood = JointLikelihood(data, self.quote, self.density)
         bounds = {
             "kappa": (0.05, 200.0),
             "kappa_theta": (1e-4, 100.0),
@@ -70,7 +70,7 @@ class HestonML(Model):
         inferred = likelihood.infer(dynamics.risk_neutral())
         estimates = found.estimates(lambda values: reported(_dynamics(values)))
         further = len(likelihood.columns) - 1
-        free = sum(low < high for low, high in bounds.values()) + further * (1 + (self.errors == "ar1"))
+        free = sum(low < high for low, high in bounds.values()) + further
         statistics = likelihood_statistics(found.loglik, free, len(data) - 1)
         statistics["bounds_binding"] = len(found.binding)
         if further:
@@ -113,9 +113,7 @@ class HestonML(Model):
         remedy = (
             "fix it with model.kappa_q_bounds" if further else "give several maturities in data.implied_vol"
         )
-        return [
-            f"The risk-neutral drift is weakly identified, and with it theta_q, lambda1 and lambda2: {remedy}."
-        ]
+        return [f"The risk-neutral drift is weakly identified, and with it lambda1 and lambda2: {remedy}."]
 
     def recovery_case(self, rng: np.random.Generator) -> tuple[IndexHistory, dict[str, float]] | None:
         if self.density == "euler":

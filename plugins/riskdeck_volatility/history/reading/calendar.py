@@ -26,7 +26,7 @@ def infer_periods_per_year(dates: pd.DatetimeIndex) -> int | None:
         return None
     observed = 365.25 / days[days <= longest_usual_gap(365 / np.median(days))].mean()
     if 200 < observed < 400:
-        return 365 if (dates.dayofweek > 4).mean() > 0.25 else TRADING_DAYS
+        return 365 if (dates.day_of_week > 4).mean() > 0.25 else TRADING_DAYS
     nearest = min(_CONVENTIONS, key=lambda periods: abs(np.log(periods / observed)))
     return nearest if abs(np.log(nearest / observed)) < 0.15 else None
 

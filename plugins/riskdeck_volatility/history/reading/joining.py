@@ -45,8 +45,7 @@ def join(
         )
 
     notes: list[str] = []
-    level = prices.numbers(price_name, allow_missing=True)
-    prices.require(~(level <= 0), price_name, "is not a positive index level")
+    level = units.read_positive(prices, price_name)
     index = _by_date(prices, times[prices], dates[prices], level[:, None])[0]
     realised = _realised_volatility(index.dropna())
     first, last = layout.window()
@@ -198,7 +197,7 @@ def _at_frequency(index: pd.Series, layout: Layout, table: Table, notes: list[st
         worst = int(moves.argmax())
         notes.append(
             f"The index goes from {index.iloc[worst]:g} to {index.iloc[worst + 1]:g} on "
-            f"{index.index[worst + 1]:%Y-%m-%d}. That counts as a return; check for a split or a typing error."
+            f"{index.index[worst + 1]:%Y-%m-%d}. That counts as a return; check for a split or a typo."
         )
     return index, periods
 

@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 from riskdeck import Settings
 
 Unit = Literal["auto", "percent", "decimal"]
+Frequency = Literal["auto", "daily", "weekly"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +26,7 @@ class Layout(Settings):
     """Annual, as a decimal."""
     implied_vol_unit: Unit = "auto"
     rate_unit: Unit = "auto"
-    frequency: Literal["auto", "daily", "weekly"] = "auto"
+    frequency: Frequency = "auto"
     """``weekly`` keeps every fifth row of daily data."""
     periods_per_year: int | None = None
     start: str | None = None

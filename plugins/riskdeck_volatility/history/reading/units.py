@@ -11,15 +11,20 @@ _FACTOR = 5.0
 """How far the typical implied volatility may lie from the realised one; the two units lie 100 apart."""
 
 
+def read_positive(table: Table, column: str) -> Array:
+    """NaN where a cell is missing or zero, which is how vendors mark a holiday."""
+    values = table.numbers(column, allow_missing=True)
+    table.require(~(values < 0), column, "is negative, which neither an index nor a volatility can be")
+    if not (values > 0).any():
+        raise table.error("holds no positive number", column)
+    if zeros := int((values == 0).sum()):
+        table.notes.append(f"Column {column!r}: {zeros} zero(s) count as missing.")
+    return np.where(values > 0, values, np.nan)
+
+
 def read_volatility(table: Table, column: str, unit: Unit, realised: float | None) -> tuple[Array, Unit]:
     """Decimals, NaN where the quote is missing or zero, and the unit of the column's plain numbers."""
-    values = table.numbers(column, allow_missing=True)
-    table.require(~(values < 0), column, "is a negative volatility")
-    if zeros := int((values == 0).sum()):
-        table.notes.append(f"Column {column!r}: {zeros} zero volatilities count as missing.")
-    values = np.where(values > 0, values, np.nan)
-    if np.isnan(values).all():
-        raise table.error("holds no volatility", column)
+    values = read_positive(table, column)
     typical = float(np.nanmedian(values))
     if table.is_percent(column):
         unit = "decimal"
