@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 import unicodedata
 from typing import NamedTuple
@@ -42,30 +43,27 @@ _PARTS = {
     "_": r"(?:[-/_:]|[.,]? ?| - )",
 }
 # "open" is a date whose day and month may be in either order.
-_FORMS = [
-    (unit, re.compile(form.format(**_PARTS), re.ASCII))
-    for unit, form in (
-        ("D", r"{year}[-/._]{n}[-/._]{day}\.?"),
-        ("D", r"{year}年{n}月{day}日"),
-        ("open", r"{day}(?P<mark>[-/.]) ?{n}(?P=mark) ?{yy}"),
-        ("Q", r"{year}{_}{q}0?(?P<part>[1-4])"),
-        ("Q", r"{q}(?P<part>[1-4]){_}{year}"),
-        ("Q", r"q(?P<part>[1-4])[-/ ']{yy}"),
-        ("Q", r"(?P<part>[1-4])(?:st|nd|rd|th|\.)? ?{q}{_}{yy}"),
-        ("Q", r"(?P<year>\d\d)[- ]?q(?P<part>[1-4])"),
-        ("M", r"{year}(?:{_}mm?|[-/_.]){n}"),
-        ("M", r"m?{n}[-/.]{year}"),
-        ("M", r"{month}{_}{yy}"),
-        ("M", r"{year}{_}{month}"),
-        ("D", r"{day}{_}{month}{_}{yy}"),
-        ("D", r"{month}{_}{day}(?:[-/ ]|, ?){yy}"),
-        ("D", r"{year}{_}{month}{_}{day}"),
-        ("W", r"{year}{_}[wu]{n}"),
-        ("week", r"\d{{4}}-\d\d-\d\d/{year}-{n}-{day}"),
-        ("H", r"{year}{_}[hs](?P<part>[12])"),
-        ("H", r"[hs](?P<part>[12]){_}{year}"),
-    )
-]
+_FORMS = (
+    ("D", r"{year}[-/._]{n}[-/._]{day}\.?"),
+    ("D", r"{year}年{n}月{day}日"),
+    ("open", r"{day}(?P<mark>[-/.]) ?{n}(?P=mark) ?{yy}"),
+    ("Q", r"{year}{_}{q}0?(?P<part>[1-4])"),
+    ("Q", r"{q}(?P<part>[1-4]){_}{year}"),
+    ("Q", r"q(?P<part>[1-4])[-/ ']{yy}"),
+    ("Q", r"(?P<part>[1-4])(?:st|nd|rd|th|\.)? ?{q}{_}{yy}"),
+    ("Q", r"(?P<year>\d\d)[- ]?q(?P<part>[1-4])"),
+    ("M", r"{year}(?:{_}mm?|[-/_.]){n}"),
+    ("M", r"m?{n}[-/.]{year}"),
+    ("M", r"{month}{_}{yy}"),
+    ("M", r"{year}{_}{month}"),
+    ("D", r"{day}{_}{month}{_}{yy}"),
+    ("D", r"{month}{_}{day}(?:[-/ ]|, ?){yy}"),
+    ("D", r"{year}{_}{month}{_}{day}"),
+    ("W", r"{year}{_}[wu]{n}"),
+    ("week", r"\d{{4}}-\d\d-\d\d/{year}-{n}-{day}"),
+    ("H", r"{year}{_}[hs](?P<part>[12])"),
+    ("H", r"[hs](?P<part>[12]){_}{year}"),
+)
 
 
 class Stamp(NamedTuple):
@@ -78,13 +76,18 @@ class Stamp(NamedTuple):
     dotted: bool = False
 
 
+@functools.cache
+def _patterns() -> list[tuple[str, re.Pattern[str]]]:
+    return [(unit, re.compile(form.format(**_PARTS), re.ASCII)) for unit, form in _FORMS]
+
+
 def parse_stamp(cell: str) -> Stamp | None:
     """The parts of a date or period. A year below 100 was written with two digits."""
     text = unicodedata.normalize("NFKD", cell.lower())
     if not text.isascii():
         text = re.sub("[\u2010-\u2015\u2212]", "-", re.sub("[\u0300-\u036f]", "", text))
     text = re.sub(_WEEKDAY, "", re.sub(TIME_OF_DAY, "", text))
-    for unit, form in _FORMS:
+    for unit, form in _patterns():
         if match := form.fullmatch(text):
             found = match.groupdict()
             part = _MONTHS.get(found["month"]) if "month" in found else int(found["part"])
