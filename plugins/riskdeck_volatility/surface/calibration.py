@@ -17,6 +17,7 @@ SIGNED = ("rho", "jump_mean")
 """The parameters that are not positive."""
 
 _KAPPA, _THETA, _SIGMA = 1, 2, 3
+_REFLECTIVE_EVALUATIONS = 60
 _AT_BOUND = 1e-3
 # A fit this close, in volatility, is exact for any purpose, though it may creep on for ever.
 _EXACT = 1e-8
@@ -116,14 +117,24 @@ class Calibration:
             errors.append(math.sqrt(np.mean(latest[0] ** 2)))
             return latest[1] * (errors[-1] > _EXACT)
 
-        result = scipy.optimize.least_squares(
-            residuals,
-            self.coordinates.point(start),
-            jacobian,
-            bounds=(self.coordinates.lower, self.coordinates.upper),
-            ftol=1e-8,
-            xtol=1e-9,
-            gtol=1e-14,
-            max_nfev=max_evaluations,
-        )
-        return Search(result.x, result.status > 0, errors, result.nfev)
+        point, used = self.coordinates.point(start), 0
+        # The reflective method is the quicker, but crawls along a bound, where the dogleg does not.
+        for method, budget in (
+            ("trf", min(_REFLECTIVE_EVALUATIONS, max_evaluations)),
+            ("dogbox", max_evaluations),
+        ):
+            result = scipy.optimize.least_squares(
+                residuals,
+                point,
+                jacobian,
+                bounds=(self.coordinates.lower, self.coordinates.upper),
+                method=method,
+                ftol=1e-8,
+                xtol=1e-9,
+                gtol=1e-14,
+                max_nfev=budget - used,
+            )
+            point, used = result.x, used + result.nfev
+            if result.status > 0 or used >= max_evaluations:
+                break
+        return Search(point, result.status > 0, errors, used)
