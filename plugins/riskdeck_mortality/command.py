@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -45,6 +47,8 @@ def _add_arguments(parser: ArgumentParser) -> None:
 
 def _table(fit: MortalityFit, arguments: Namespace) -> pd.DataFrame:
     data = None if arguments.data is None else fit.new_data(read_table(arguments.data))
+    for note in data.notes if data else ():
+        print(f"note: {note}", file=sys.stderr)
     ages = arguments.age or headline_ages(fit.data.ages, fit.data.last_age)
     first_year = (data or fit.data).last_year + 1
     wait = 0 if arguments.year is None else max(arguments.year - first_year, 0)
@@ -64,9 +68,13 @@ def _table(fit: MortalityFit, arguments: Namespace) -> pd.DataFrame:
 def _run(arguments: Namespace) -> int:
     if arguments.seed < 0:
         raise InputError(f"--seed must be at least 0, not {arguments.seed}.")
+    if arguments.out and arguments.data and Path(arguments.out).resolve() == Path(arguments.data).resolve():
+        raise InputError(f"--out {arguments.out} would overwrite the data file.")
     fit = load_fit(arguments.fit)
     if not isinstance(fit, MortalityFit):
         raise InputError(f"{arguments.fit} is a fit of {fit.model.name}, which is not a mortality model.")
+    for warning in fit.warnings:
+        print(f"note: {warning}", file=sys.stderr)
     layout: Any = arguments.format or ("csv" if arguments.out else "table")
     write_table(_table(fit, arguments), layout, arguments.out)
     return 0

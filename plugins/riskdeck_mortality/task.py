@@ -41,6 +41,7 @@ class MortalityTask(Task):
     primary_metric = "mare"
     headline = ("test.coverage_90", "test.interval_score_90", "test.crps")
     simulated_source = SimulatedMortality
+    template_module = "riskdeck_mortality.template"
 
     def splits(self, data: MortalityData, backtest: Backtest, rng: np.random.Generator) -> Iterator[Split]:
         years = len(data.years)

@@ -85,7 +85,9 @@ def _transitions(data: MortalityData, min_years: int) -> tuple[Array, Array, Arr
 class OrnsteinUhlenbeck(_AffineModel):
     """Ornstein-Uhlenbeck intensity without mean reversion, for each cohort.
 
-    dμ = a μ dt + σ dW, with a and σ by exact maximum likelihood. Cohorts are independent.
+        dμ = a μ dt + σ dW
+
+    Each cohort has its own a and σ, by exact maximum likelihood, and its own independent shocks.
     """
 
     name: ClassVar[str] = "ou"
@@ -110,7 +112,9 @@ class OrnsteinUhlenbeck(_AffineModel):
 class Feller(_AffineModel):
     """Feller (square-root) intensity without mean reversion, for each cohort.
 
-    dμ = a μ dt + σ √μ dW, with a and σ by exact maximum likelihood. Cohorts are independent.
+        dμ = a μ dt + σ √μ dW
+
+    Each cohort has its own a and σ, by exact maximum likelihood, and its own independent shocks.
     """
 
     name: ClassVar[str] = "feller"

@@ -22,8 +22,10 @@ if TYPE_CHECKING:
 class WillsSherris(CohortModel):
     """Wills-Sherris model: a cohort's rate grows at a pace that is linear in age.
 
-    Δμ / μ = a x + b + σ ε(x), where x is the age at the start of the year. The standard normal ε are
-    independent between years, and correlated between ages through the residuals' principal components.
+        Δμ / μ = a x + b + σ ε(x)
+
+    x is the age at the start of the year. The standard normal ε are independent between years, and
+    correlated between ages through the residuals' principal components.
     """
 
     name: ClassVar[str] = "wills_sherris"

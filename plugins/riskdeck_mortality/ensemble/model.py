@@ -31,7 +31,8 @@ _WIDENING_POWER, _NEUTRAL_HORIZON = 0.15, 5
 class MortalityEnsemble(MortalityModel):
     """A stacked forecast whose spread is calibrated on backtests inside the training years.
 
-    log m = s + Σ w_k clip(f_k − s, ± sd) + spread · e.
+        log m = s + Σ w_k clip(f_k − s, ± sd) + spread · e
+
     s is the forecast of a smooth age-period-cohort surface with Gaussian-process priors, e its simulated
     error and sd that error's standard deviation. The f_k are the log forecasts of poisson_lee_carter,
     renshaw_haberman and cbd. The weights w and the spread come from up to five backtests.

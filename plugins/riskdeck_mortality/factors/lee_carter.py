@@ -24,8 +24,10 @@ def lee_carter_structure(ages: Array, cohort_constraints: int = 0, clip: int = 0
 class LeeCarter(FactorModel):
     """Lee-Carter by singular value decomposition of log death rates.
 
-    log m(x, t) = α(x) + β(x) κ(t) + ε, with Σ β = 1 and Σ κ = 0.
-    κ(t) = κ(t − 1) + drift + ζ, with normal ζ. The point forecast is the median.
+        log m(x, t) = α(x) + β(x) κ(t) + ε
+        κ(t) = κ(t − 1) + drift + ζ
+
+    Σ β = 1, Σ κ = 0, and ζ is normal. The point forecast is the median.
     """
 
     name: ClassVar[str] = "lee_carter"

@@ -159,8 +159,9 @@ def _polynomials(ages: Array, count: int) -> Array:
 class PoissonLeeCarter(_PoissonModel):
     """Lee-Carter with Poisson deaths.
 
-    D(x, t) ~ Poisson(E m), log m(x, t) = α(x) + β(x) κ(t), with Σ β = 1 and Σ κ = 0.
-    κ is a random walk with drift.
+        D(x, t) ~ Poisson(E m),  log m(x, t) = α(x) + β(x) κ(t)
+
+    Σ β = 1 and Σ κ = 0. κ is a random walk with drift.
     """
 
     name: ClassVar[str] = "poisson_lee_carter"
@@ -173,8 +174,9 @@ class PoissonLeeCarter(_PoissonModel):
 class APC(_CohortEffectModel):
     """Age-period-cohort model with Poisson deaths.
 
-    log m(x, t) = α(x) + κ(t) + γ(t − x), with Σ κ = 0 and no level or slope in γ.
-    κ is a random walk with drift.
+        log m(x, t) = α(x) + κ(t) + γ(t − x)
+
+    Σ κ = 0, and γ has no level or slope. κ is a random walk with drift.
     """
 
     name: ClassVar[str] = "apc"
@@ -187,7 +189,9 @@ class APC(_CohortEffectModel):
 class CBD(_PoissonModel):
     """Cairns-Blake-Dowd model for older ages, with Poisson deaths.
 
-    log m(x, t) = κ₁(t) + (x − x̄) κ₂(t). The two indices are a random walk with drift.
+        log m(x, t) = κ₁(t) + (x − x̄) κ₂(t)
+
+    The two indices are a random walk with drift.
     """
 
     name: ClassVar[str] = "cbd"
@@ -201,8 +205,9 @@ class CBD(_PoissonModel):
 class M7(_CohortEffectModel):
     """Cairns-Blake-Dowd model with a quadratic age term and a cohort effect.
 
-    log m(x, t) = κ₁(t) + (x − x̄) κ₂(t) + ((x − x̄)² − σ²) κ₃(t) + γ(t − x), with Poisson deaths and
-    no level, slope or curvature in γ. The indices are a random walk with drift.
+        log m(x, t) = κ₁(t) + (x − x̄) κ₂(t) + ((x − x̄)² − σ²) κ₃(t) + γ(t − x)
+
+    Deaths are Poisson, and γ has no level, slope or curvature. The indices are a random walk with drift.
     """
 
     name: ClassVar[str] = "m7"
@@ -220,8 +225,10 @@ class M7(_CohortEffectModel):
 class RenshawHaberman(_CohortEffectModel):
     """Lee-Carter with a cohort effect and Poisson deaths.
 
-    log m(x, t) = α(x) + β(x) κ(t) + γ(t − x), with Σ β = 1, Σ κ = 0, Σ γ = 0, and Hunt and Villegas'
-    constraint that γ has no slope. κ is a random walk with drift.
+        log m(x, t) = α(x) + β(x) κ(t) + γ(t − x)
+
+    Σ β = 1, Σ κ = 0 and Σ γ = 0, and by Hunt and Villegas' constraint γ has no slope. κ is a random walk
+    with drift.
     """
 
     name: ClassVar[str] = "renshaw_haberman"
@@ -234,8 +241,9 @@ class RenshawHaberman(_CohortEffectModel):
 class Plat(_CohortEffectModel):
     """Plat's model for wide age ranges, with Poisson deaths.
 
-    log m(x, t) = α(x) + κ₁(t) + (x̄ − x) κ₂(t) + max(x̄ − x, 0) κ₃(t) + γ(t − x), with each Σ κ = 0 and no
-    level, slope or curvature in γ. The indices are a random walk with drift.
+        log m(x, t) = α(x) + κ₁(t) + (x̄ − x) κ₂(t) + max(x̄ − x, 0) κ₃(t) + γ(t − x)
+
+    Each Σ κ = 0, and γ has no level, slope or curvature. The indices are a random walk with drift.
     """
 
     name: ClassVar[str] = "plat"
