@@ -65,7 +65,7 @@ def _compile_structure(build: Builder, signature: Signature) -> _Structure:
     shared = {name: pytensor.shared(array, name=name) for name, array in empty.items()}
     # Without a C compiler PyTensor folds constants in Python, and never waits for the C cache's lock.
     with pytensor.config.change_flags(cxx=""), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS|Loop fusion failed")
         with pymc.Model(model=None) as model:
             build(shared)
         inputs = {variable: variable.type(name) for name, variable in shared.items()}

@@ -62,6 +62,14 @@ def _largest_split_rhat(values: Array) -> float:
     return float(np.sqrt((half - 1) / half + ratio.max()))
 
 
+def mixes(diagnostics: Mapping[str, float]) -> bool:
+    return diagnostics["rhat_max"] <= _MAX_RHAT and diagnostics["ess_bulk_min"] >= _MIN_ESS
+
+
+def diverges(diagnostics: Mapping[str, float], draws: int) -> bool:
+    return diagnostics.get("divergences", 0) > _MAX_DIVERGENT_SHARE * draws
+
+
 def failures(diagnostics: Mapping[str, float], summary: pd.DataFrame, draws: int) -> list[str]:
     """Reasons not to trust the estimates."""
     found = []
@@ -81,7 +89,7 @@ def failures(diagnostics: Mapping[str, float], summary: pd.DataFrame, draws: int
             f"The chains disagree on a latent value: R-hat is {diagnostics['rhat_latent_max']:.2f}, above "
             f"{_MAX_LATENT_RHAT}. Raise model.draws and model.tune."
         )
-    if diagnostics.get("divergences", 0) > _MAX_DIVERGENT_SHARE * draws:
+    if diverges(diagnostics, draws):
         found.append(
             f"{diagnostics['divergences']:.0f} of {draws:,} transitions diverged, so part of the posterior "
             "was missed. Raise model.target_accept, or tighten the priors."
@@ -92,7 +100,7 @@ def failures(diagnostics: Mapping[str, float], summary: pd.DataFrame, draws: int
 def cautions(diagnostics: Mapping[str, float], summary: pd.DataFrame, draws: int) -> list[str]:
     """Lesser faults, which leave the estimates usable."""
     found = []
-    if 0 < diagnostics.get("divergences", 0) <= _MAX_DIVERGENT_SHARE * draws:
+    if diagnostics.get("divergences", 0) and not diverges(diagnostics, draws):
         found.append(
             f"{diagnostics['divergences']:.0f} of {draws:,} transitions diverged. "
             "A higher model.target_accept should remove them."

@@ -9,6 +9,7 @@ import numpy as np
 from riskdeck.arrays import Seed
 from riskdeck.bayes.chains import Chains
 from riskdeck.bayes.compiling import Builder, compile_density
+from riskdeck.bayes.retrying import until_converged
 from riskdeck.bayes.sampling import run_nuts
 from riskdeck.contracts.model import Model
 from riskdeck.limits import check_limit
@@ -19,8 +20,9 @@ class BayesianModel(Model):
     """A model with the sampler's settings. A subclass may give them other defaults."""
 
     chains: int = 4
-    draws: int = 1000
-    """Draws a chain, after tuning."""
+    draws: int | None = None
+    """Draws a chain, after tuning. ``None`` takes 1,000, and tries again with up to 10,000, or with smaller
+    steps, if those do not converge."""
     tune: int = 400
     target_accept: float = 0.8
     """Nearer 1 takes smaller steps: slower, with fewer divergences."""
@@ -30,12 +32,14 @@ class BayesianModel(Model):
     def validate(self) -> None:
         super().validate()
         self.require(self.chains >= 2, "chains", "at least 2, so that chains can be compared")
-        self.require(self.draws >= 10, "draws", "at least 10")
+        self.require(self.draws is None or self.draws >= 10, "draws", "at least 10")
         self.require(self.tune >= 20, "tune", "at least 20")
         self.require(0 < self.target_accept < 1, "target_accept", "between 0 and 1")
         self.require(0 < self.posterior_mb < np.inf, "posterior_mb", "positive")
         check_limit(
-            "paths", self.chains * (self.tune + self.draws), "model.chains × (model.tune + model.draws)"
+            "paths",
+            self.chains * (self.tune + (self.draws or 0)),
+            "model.chains × (model.tune + model.draws)",
         )
 
     def for_checks(self) -> Self:
@@ -53,12 +57,12 @@ class BayesianModel(Model):
         their name starts with an underscore. Chains start within ``jitter`` of the model's initial point,
         on the unconstrained scale. The draws depend on ``rng`` alone, not on the number of cores.
         """
-        return run_nuts(
-            compile_density(build, data),
-            chains=self.chains,
-            tune=self.tune,
-            draws=self.draws,
-            target_accept=self.target_accept,
-            jitter=jitter,
-            seed=int(np.random.default_rng(rng).integers(2**63)),
-        )
+        density, seed = compile_density(build, data), int(np.random.default_rng(rng).integers(2**63))
+
+        def run(draws: int, target_accept: float) -> Chains:
+            settings = {"chains": self.chains, "tune": self.tune, "draws": draws, "seed": seed}
+            return run_nuts(density, target_accept=target_accept, jitter=jitter, **settings)
+
+        if self.draws is None:
+            return until_converged(run, self.target_accept, len(density.centre))
+        return run(self.draws, self.target_accept)

@@ -1,0 +1,161 @@
+"""The joint density of one outcome a firm with CAR effects.
+
+One outcome cannot tell a firm's effect from the logistic noise, so τ ranges over orders of magnitude. Centred
+effects funnel where τ is large, and non-centred ones meet a step in the likelihood where it is small. Here
+the effects are built from numbers z that are nearly independent and standard normal whatever α and τ are.
+
+Group by group, a firm's effect is close to the quantile function of its prior given the earlier groups, with
+the variance v, times its own likelihood. Signed so that positive favours the outcome seen, and with μ the
+predictor's prior mean:
+
+    (ψ − its mean) / √v = z + √a (k softplus(−(c z + b) / k) + b − μ / s),    s² = v + π²/3,    a = v / s².
+
+That is the non-centred effect, plus a push away from the wrong side of the outcome that grows with a. The
+map is triangular and its Jacobian exact, so these approximations affect only speed.
+"""
+
+import math
+
+import numpy as np
+
+from riskdeck import Array
+from riskdeck_spatial.bayesian.kernels import LOGISTIC_VARIANCE
+from riskdeck_spatial.bayesian.kernels.car import add_common, field_density, pass_back, pass_on
+from riskdeck_spatial.bayesian.kernels.elementary import (
+    add_multiple,
+    decay,
+    dot,
+    kernel,
+    log1p_unit,
+    packed,
+    sum_logs,
+)
+from riskdeck_spatial.bayesian.kernels.logistic import regress
+
+# Rounded from the values that make the law of z depend least on τ, by its Fisher information.
+_SOFTNESS, _BEND, _ROUNDING, _OFFSET = 0.7, 0.45, 1.5, 0.3
+
+# The rows of the workspace, which has a column for each firm. Rows are what lets the loops use SIMD.
+_RAW, _SIGN, _FEEDBACK, _PIVOT, _MEAN, _NEIGHBOURS, _FIELD, _JACOBIAN = range(8)
+_FIELD_BY_RAW, _FIELD_BY_MEAN, _FIELD_BY_V, _LOG_J_BY_RAW, _LOG_J_BY_MEAN, _LOG_J_BY_V = range(8, 14)
+_D_FIELD, _D_RAW, _D_MEAN, _D_NEIGHBOURS, _ROWS = range(14, 19)
+
+
+@kernel
+def cross_section_density(
+    scalars: Array,
+    beta: Array,
+    raw: Array,
+    design: Array,
+    signs: Array,
+    contrast: Array,
+    feedback: Array,
+    groups: Array,
+    ends: Array,
+    weights: Array,
+    degrees: Array,
+    shares: Array,
+    volume: Array,
+    table: Array,
+) -> tuple[Array, ...]:
+    """The log density, its gradients in the first three arguments, and φ.
+
+    ``scalars`` holds α, τ and the common level m. ``design`` includes the constant, and ``contrast`` is the
+    multiple of m that the constant has not absorbed. A firm with no outcome has the sign 0.
+    """
+    alpha, tau, common = scalars[0], scalars[1], scalars[2]
+    beta, raw = packed(beta), packed(raw)
+    d_scalars, d_beta, work = np.zeros(3), np.zeros(len(beta)), np.zeros((_ROWS, len(raw)))
+    field, d_field, neighbours, d_neighbours = (
+        work[_FIELD],
+        work[_D_FIELD],
+        work[_NEIGHBOURS],
+        work[_D_NEIGHBOURS],
+    )
+    for row, values in ((_RAW, raw), (_SIGN, signs), (_FEEDBACK, feedback), (_PIVOT, degrees)):
+        add_multiple(work[row], 1.0, values)
+    add_multiple(work[_PIVOT], -alpha * alpha, feedback)
+    add_multiple(work[_MEAN], common, contrast)
+    for j in range(len(beta)):
+        add_multiple(work[_MEAN], beta[j], design[j])
+
+    for group in range(len(groups) - 1):
+        pass_on(field, ends, weights, groups, group, neighbours)
+        _transform(work, groups[group, 0], groups[group + 1, 0], alpha, tau)
+    total, d_scalars[0], d_scalars[1] = field_density(
+        field, alpha, tau, ends, weights, degrees, shares, volume[0], table, d_field
+    )
+    predictor, effects = np.zeros(len(raw)), np.zeros(len(raw))
+    add_multiple(predictor, common, contrast)
+    add_multiple(predictor, 1.0, field)
+    total += regress(predictor, beta, design, signs, d_beta) + sum_logs(work[_JACOBIAN])
+
+    add_multiple(d_field, 1.0, predictor)
+    for group in range(len(groups) - 2, -1, -1):
+        d_alpha, d_tau = _backwards(work, groups[group, 0], groups[group + 1, 0], alpha, tau)
+        d_scalars[0], d_scalars[1] = d_scalars[0] + d_alpha, d_scalars[1] + d_tau
+        pass_back(d_neighbours, 1.0, ends, weights, groups, group, d_field)
+    d_scalars[2] = dot(work[_D_MEAN], contrast) + dot(predictor, contrast)
+    for j in range(len(beta)):
+        d_beta[j] += dot(work[_D_MEAN], design[j])
+    add_common(effects, 1.0, field, common, shares)
+    return np.full(1, total), d_scalars, d_beta, work[_D_RAW], effects
+
+
+@kernel
+def _transform(work: Array, start: int, stop: int, alpha: float, tau: float) -> None:
+    """Fill in ψ, its derivative J in z, and the derivatives of ψ and log J in z, μ and log v."""
+    for k in range(start, stop):
+        z, sd = work[_RAW, k], 1 / math.sqrt(tau * work[_PIVOT, k])
+        prior_mean = alpha * work[_NEIGHBOURS, k] * (tau * sd * sd)
+        sign, inverse_s = 1.0 if work[_SIGN, k] >= 0 else -1.0, 1 / math.sqrt(sd * sd + LOGISTIC_VARIANCE)
+        # √a and √(1 − a). A firm with no outcome gets no push.
+        root, rest = abs(work[_SIGN, k]) * sd * inverse_s, math.sqrt(LOGISTIC_VARIANCE) * inverse_s
+        lead = sign * (work[_MEAN, k] + prior_mean) * inverse_s
+        lead_by_v, half = -0.5 * root * root * lead, 1 / (1 + rest)
+        c = root * (half + _BEND * rest)
+        c_by_v = 0.5 * rest * (c * rest - root * root * root * (_BEND - half * half))
+        hypotenuse = math.sqrt(lead * lead + _ROUNDING)
+        b, b_by_lead = 0.5 * (lead + hypotenuse) - _OFFSET, 0.5 + 0.5 * lead / hypotenuse
+
+        argument = -(c * z + b) / _SOFTNESS
+        small = decay(argument)
+        active = (1.0 if argument > 0 else small) / (1 + small)
+        push = root * (_SOFTNESS * (0.5 * (argument + abs(argument)) + log1p_unit(small)) + b - lead)
+        push_by_lead = root * (b_by_lead * (1 - active) - 1)
+        push_by_v = 0.5 * rest * rest * push - root * active * c_by_v * z + push_by_lead * lead_by_v
+        slope = 1 - root * c * active
+        relative = root * active / slope
+        curvature = relative * c * (1 - active) / _SOFTNESS
+
+        work[_FIELD, k] = prior_mean + sign * sd * (z + push)
+        work[_JACOBIAN, k] = sd * slope
+        work[_FIELD_BY_RAW, k] = sign * sd * slope
+        work[_FIELD_BY_MEAN, k] = root * push_by_lead
+        work[_FIELD_BY_V, k] = sign * sd * (0.5 * (z + push) + push_by_v)
+        work[_LOG_J_BY_RAW, k] = curvature * c
+        work[_LOG_J_BY_MEAN, k] = curvature * b_by_lead * sign * inverse_s
+        work[_LOG_J_BY_V, k] = (
+            0.5
+            + curvature * (c_by_v * z + b_by_lead * lead_by_v)
+            - relative * (c_by_v + 0.5 * c * rest * rest)
+        )
+
+
+@kernel
+def _backwards(work: Array, start: int, stop: int, alpha: float, tau: float) -> tuple[float, float]:
+    """Pass the gradient in ψ on to z, μ and the neighbours' sum, and return what reaches α and τ."""
+    d_alpha, d_tau = 0.0, 0.0
+    for k in range(start, stop):
+        d_field, inverse_pivot = work[_D_FIELD, k], 1 / work[_PIVOT, k]
+        d_mean = d_field * work[_FIELD_BY_MEAN, k] + work[_LOG_J_BY_MEAN, k]
+        d_log_v = d_field * work[_FIELD_BY_V, k] + work[_LOG_J_BY_V, k]
+        d_product, log_v_by_alpha = (
+            (d_field + d_mean) * inverse_pivot,
+            2 * alpha * work[_FEEDBACK, k] * inverse_pivot,
+        )
+        work[_D_RAW, k] = d_field * work[_FIELD_BY_RAW, k] + work[_LOG_J_BY_RAW, k]
+        work[_D_MEAN, k], work[_D_NEIGHBOURS, k] = d_mean, alpha * d_product
+        d_alpha += d_log_v * log_v_by_alpha + d_product * work[_NEIGHBOURS, k] * (1 + alpha * log_v_by_alpha)
+        d_tau -= d_log_v / tau
+    return d_alpha, d_tau
