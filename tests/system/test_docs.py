@@ -1,6 +1,6 @@
 """The ``sh`` and ``python`` blocks of the README and the docs, each page in an empty folder.
 
-A block with ``title="FILE"`` is written to that file. A page's shell blocks run first, then its Python blocks.
+A block with ``title="FILE"`` is written to that file. A page's shell blocks run before its Python.
 """
 
 import os

@@ -60,6 +60,8 @@ class Task(ABC):
     """The one that ranks the leaderboard."""
     headline: ClassVar[tuple[str, ...]] = ()
     """Full keys, such as ``train.rg``, that the leaderboard shows beside the primary metric."""
+    comparable_likelihoods: ClassVar[bool] = True
+    """False where models give likelihoods of different things, so that AIC must not rank them."""
     simulated_source: ClassVar[type[Source]]
     """The data used where none is named."""
     template_module: ClassVar[str | None] = None

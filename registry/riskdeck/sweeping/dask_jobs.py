@@ -38,7 +38,7 @@ def launch_on_dask(
             for offset, overrides in enumerate(job_overrides)
         }
         results = [JobReturn() for _ in futures]
-        for future in as_completed(futures):
+        for future in as_completed(futures, loop=client.loop):
             offset = futures.pop(future)
             try:
                 results[offset] = future.result()
