@@ -43,7 +43,7 @@ def black_vega(
     options = contracts(maturity, strike, forward, discount, True)
     root_time = np.sqrt(options.maturity)
     deviation = checked(volatility, "volatility", allow_zero=True) * root_time
-    return options.span * root_time * _density(_d1(np.abs(options.log_strike), deviation))
+    return options.span * root_time * time_value_slope(np.abs(options.log_strike), deviation)
 
 
 def implied_volatility(
@@ -69,8 +69,13 @@ def implied_volatility(
     )
     volatility = np.where((time_value == 0) & (years > 0), 0.0, np.nan)
     inside = (time_value > 0) & (time_value < 1) & (years > 0)
-    volatility[inside] = _implied_deviation(time_value[inside], distance[inside]) / np.sqrt(years[inside])
+    volatility[inside] = implied_deviation(time_value[inside], distance[inside]) / np.sqrt(years[inside])
     return volatility[()]
+
+
+def time_value_slope(distance: Array, deviation: Array) -> Array:
+    """The derivative in the deviation σ√T, at the distance |log(K / F)| from the money."""
+    return _density(_d1(distance, deviation))
 
 
 def _d1(distance: Array, deviation: Array) -> Array:
@@ -94,8 +99,8 @@ def _value_over_vega(d1: Array, deviation: Array) -> Array:
     return ratio
 
 
-def _implied_deviation(time_value: Array, distance: Array) -> Array:
-    """Newton's method on the log of the value. That is concave, so from below it never overshoots."""
+def implied_deviation(time_value: Array, distance: Array) -> Array:
+    """σ√T by Newton's method on the log of the value, which is concave: from below it never overshoots."""
     deviation = _lower_bound(time_value, distance)
     target = np.log(time_value) + math.log(_ROOT_2_PI)
     for _ in range(_MAX_STEPS):

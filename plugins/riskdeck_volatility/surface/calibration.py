@@ -9,7 +9,6 @@ import numpy as np
 import scipy
 
 from riskdeck import Array
-from riskdeck_volatility.pricing import HestonParameters
 from riskdeck_volatility.surface.data import OptionSurface
 from riskdeck_volatility.surface.smile import heston_volatility
 
@@ -21,11 +20,6 @@ _REFLECTIVE_EVALUATIONS = 60
 _AT_BOUND = 1e-3
 # A fit this close, in volatility, is exact for any purpose, though it may creep on for ever.
 _EXACT = 1e-8
-
-
-def split(values: Mapping[str, float]) -> tuple[HestonParameters, float]:
-    """The pricer's parameters, and the spot variance."""
-    return HestonParameters(**{name: value for name, value in values.items() if name != "v0"}), values["v0"]
 
 
 class Coordinates:
@@ -83,6 +77,8 @@ class Search(NamedTuple):
     """Where one start ended."""
 
     point: Array
+    residuals: Array
+    jacobian: Array
     converged: bool
     errors: list[float]
     """The root mean squared error after each step."""
@@ -101,12 +97,13 @@ class Calibration:
     def residuals(self, point: Array) -> tuple[Array, Array]:
         """Model less quote, and its derivatives in the coordinates."""
         values, slopes = self.coordinates.values(point)
-        volatility, jacobian = heston_volatility(*split(values), self.quotes.options)
+        volatility, jacobian = heston_volatility(values, self.quotes.options)
         return volatility - self.quotes.implied_vol, jacobian @ slopes
 
     def search(self, start: Mapping[str, float], max_evaluations: int) -> Search:
         errors: list[float] = []
         latest: list[Array] = []
+        accepted: list[Array] = []
 
         def residuals(point: Array) -> Array:
             latest[:] = self.residuals(point)
@@ -114,6 +111,7 @@ class Calibration:
 
         # SciPy asks for the Jacobian only at a point that it has just evaluated and accepted.
         def jacobian(_: Array) -> Array:
+            accepted[:] = latest
             errors.append(math.sqrt(np.mean(latest[0] ** 2)))
             return latest[1] * (errors[-1] > _EXACT)
 
@@ -129,7 +127,7 @@ class Calibration:
                 jacobian,
                 bounds=(self.coordinates.lower, self.coordinates.upper),
                 method=method,
-                ftol=1e-8,
+                ftol=1e-7,
                 xtol=1e-9,
                 gtol=1e-14,
                 max_nfev=budget - used,
@@ -137,4 +135,4 @@ class Calibration:
             point, used = result.x, used + result.nfev
             if result.status > 0 or used >= max_evaluations:
                 break
-        return Search(point, result.status > 0, errors, used)
+        return Search(point, accepted[0], accepted[1], result.status > 0, errors, used)

@@ -95,10 +95,8 @@ class SimulatedSurface(Source):
         forward = 100 * np.exp(self.rate * maturity)
         strike = forward * np.exp(deviations * np.sqrt((self.v0 + self.theta) / 2 * maturity))
         options = OptionQuery(maturity, strike, forward, np.exp(-self.rate * maturity))
-        parameters = HestonParameters(
-            **{item.name: getattr(self, item.name) for item in fields(HestonParameters)}
-        )
-        exact, _ = heston_volatility(parameters, self.v0, options)
+        names = ["v0", *(item.name for item in fields(HestonParameters))]
+        exact, _ = heston_volatility({name: getattr(self, name) for name in names}, options)
         quoted = np.abs(np.random.default_rng(rng).normal(exact, self.noise))
         label = f"simulated {'Bates' if self.jump_rate else 'Heston'} surface"
         return OptionSurface.of(options.to_frame().assign(implied_vol=quoted), spot=100.0, label=label)

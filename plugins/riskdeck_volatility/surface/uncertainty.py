@@ -10,6 +10,7 @@ from riskdeck import Array, Storable, likelihood_statistics
 
 _FEWEST_CLUSTERS = 4
 _LEAST_SD = 1e-9
+_RIDGE = 1e-14
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,19 +29,21 @@ class Uncertainty(Storable):
         """``spans`` are the widths of the parameters' bounds, which limit what the quotes leave open."""
         count, size = jacobian.shape
         sd = max(math.sqrt(residuals @ residuals / max(count - size, 1)), _LEAST_SD)
-        prior = np.zeros((0, size)) if spans is None else np.diag(sd * math.sqrt(12) / spans)
-
-        def inverse(rows: Array | slice) -> Array:
-            return np.linalg.pinv(np.vstack([jacobian[rows], prior]))
-
-        everything = inverse(slice(None))
-        covariances = [sd**2 * everything @ everything.T]
-        clusters = [maturity != years for years in np.unique(maturity)]
-        if len(clusters) >= _FEWEST_CLUSTERS:
+        years, smile = np.unique(maturity, return_inverse=True)
+        # Each maturity's share of the normal equations.
+        shares, pulls = np.zeros((len(years), size, size)), np.zeros((len(years), size))
+        np.add.at(shares, smile, jacobian[:, :, None] * jacobian[:, None, :])
+        np.add.at(pulls, smile, jacobian * residuals[:, None])
+        information = shares.sum(axis=0)
+        information += _RIDGE * np.trace(information) * np.eye(size)
+        if spans is not None:
+            information += np.diag(12 * (sd / spans) ** 2)
+        covariances = [sd**2 * np.linalg.inv(information)]
+        if len(years) >= _FEWEST_CLUSTERS:
             # One Gauss-Newton step stands in for each refit.
-            moves = np.array([inverse(rows)[:, : rows.sum()] @ residuals[rows] for rows in clusters])
-            moves -= everything[:, :count] @ residuals
-            covariances.append((1 - 1 / len(clusters)) * moves.T @ moves)
+            without = np.linalg.solve(information - shares, (pulls.sum(axis=0) - pulls)[:, :, None])[:, :, 0]
+            moves = without - np.linalg.solve(information, pulls.sum(axis=0))
+            covariances.append((1 - 1 / len(years)) * moves.T @ moves)
         return cls(quote_sd=sd, covariances=np.array(covariances))
 
     def in_terms_of(self, slopes: Array) -> Self:

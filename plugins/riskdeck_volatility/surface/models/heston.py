@@ -7,6 +7,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from riskdeck import InputError, Model, Normal, Seed, estimate_table
 from riskdeck_volatility.pricing import HestonParameters
@@ -16,7 +17,6 @@ from riskdeck_volatility.surface.calibration import (
     Calibration,
     Coordinates,
     Search,
-    split,
 )
 from riskdeck_volatility.surface.data import TASK, OptionQuery, OptionSurface
 from riskdeck_volatility.surface.fit import SurfaceFit
@@ -24,6 +24,8 @@ from riskdeck_volatility.surface.smile import heston_volatility
 from riskdeck_volatility.surface.sources import SimulatedSurface
 from riskdeck_volatility.surface.starts import bates_starts, heston_starts
 from riskdeck_volatility.surface.uncertainty import Uncertainty, error_statistics
+
+_DOMAINS = {"rho": (-1, 1), "jump_mean": (-np.inf, np.inf)}
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -37,7 +39,8 @@ class HestonSurfaceFit(SurfaceFit):
     """Where each search ended."""
 
     def predict(self, query: OptionQuery, rng: Seed = None) -> Normal:
-        volatility, jacobian = heston_volatility(self.parameters, self.v0, query)
+        values = {"v0": self.v0, **self.parameters.to_dict()}
+        volatility, jacobian = heston_volatility({name: values[name] for name in self.estimates.index}, query)
         return Normal(volatility, self.uncertainty.predictive_sd(jacobian))
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -104,8 +107,8 @@ class HestonSurface(Model):
         searches = list(self._searches(calibration))
         best = min(searches, key=lambda search: search.error)
         values, slopes = coordinates.values(best.point)
-        parameters, v0 = split(values)
-        residuals, jacobian = calibration.residuals(best.point)
+        parameters = HestonParameters(**{name: value for name, value in values.items() if name != "v0"})
+        residuals, jacobian = best.residuals, best.jacobian
         spread = Uncertainty.of(residuals, jacobian, data.maturity, coordinates.upper - coordinates.lower)
         uncertainty = spread.in_terms_of(slopes)
         agreeing = [search for search in searches if search.error <= best.error * (1 + 1e-4) + 1e-8]
@@ -114,7 +117,7 @@ class HestonSurface(Model):
             model=self,
             quotes=data,
             parameters=parameters,
-            v0=v0,
+            v0=values["v0"],
             uncertainty=uncertainty,
             starts=_start_table(searches, coordinates),
             estimates=_estimates(values, uncertainty),
@@ -177,11 +180,11 @@ class BatesSurface(HestonSurface):
 
 def _estimates(values: dict[str, float], uncertainty: Uncertainty) -> pd.DataFrame:
     """Wald intervals, cut off where a parameter would make no sense."""
-    errors = uncertainty.standard_errors()
-    table = estimate_table(list(values), list(values.values()), np.where(errors > 0, errors, np.nan))
-    table["lower"] = table["lower"].clip(lower=np.where(table.index.isin(SIGNED), -np.inf, 0))
-    table.loc["rho", ["lower", "upper"]] = table.loc["rho", ["lower", "upper"]].clip(-1, 1)
-    return table
+    estimate, se = np.array(list(values.values())), uncertainty.standard_errors()
+    se[se == 0] = np.nan
+    floor, ceiling = np.array([_DOMAINS.get(name, (0, np.inf)) for name in values]).T
+    lower, upper = np.clip(estimate + np.outer(scipy.special.ndtri([0.025, 0.975]), se), floor, ceiling)
+    return estimate_table(list(values), estimate, se, lower, upper)
 
 
 def _start_table(searches: list[Search], coordinates: Coordinates) -> pd.DataFrame:
