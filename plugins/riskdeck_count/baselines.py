@@ -46,7 +46,9 @@ class _Repeating(CountModel):
 class Naive(_Repeating):
     """The last count, repeated.
 
-    ŷ[t+h] = y[t]. Around it lies a negative binomial with that mean (½ after a zero), whose dispersion is
+        ŷ[t+h] = y[t]
+
+    Around it lies a negative binomial with that mean (½ after a zero), whose dispersion is
     fitted to the same rule's past errors at the same horizon.
     """
 
@@ -60,9 +62,10 @@ class Naive(_Repeating):
 class SeasonalNaive(_Repeating):
     """The count of the same season a year earlier.
 
-    ŷ[t+h] = y[t+h−s], with s periods in a season, for h up to s; further on, the last season repeats. Around
-    it lies a negative binomial with that mean (½ after a zero), whose dispersion is fitted to the same
-    rule's past errors.
+        ŷ[t+h] = y[t+h−s],  h ≤ s
+
+    A season has s periods; further on, the last one repeats. Around it lies a negative binomial with that
+    mean (½ after a zero), whose dispersion is fitted to the same rule's past errors.
     """
 
     name: ClassVar[str] = "seasonal_naive"

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Data, InputError, Table, read_table
+from riskdeck_count.reading.across import upright
 from riskdeck_count.reading.layout import ALL_EVENTS, Form, Frequency, Layout, Roles
 from riskdeck_count.reading.series import read_series
 from riskdeck_count.timeline import Timeline
@@ -47,10 +48,11 @@ class CountData(Data):
         last: str | int | None = None,
     ) -> CountData:
         """Build and check the data. The arguments are the settings of ``data=counts``."""
-        table = read_table(frame)
+        given = read_table(frame)
         asked = Layout(time=time, form=form, series=series, value=value, frequency=frequency)
+        table, asked = upright(given, asked)
         layout, roles = asked.resolve(table, target, contagion, covariates)
-        data = _from_table(table, layout, roles, (first, last))
+        data = _from_table(table, given.label, layout, roles, (first, last))
         if not len(data):
             raise table.error(f"there is no count of {roles.target!r}")
         return data
@@ -116,6 +118,7 @@ class CountData(Data):
 
 def _from_table(
     table: Table,
+    label: str,
     layout: Layout,
     roles: Roles,
     window: tuple[str | int | None, str | int | None] = (None, None),
@@ -125,7 +128,7 @@ def _from_table(
     observed = int(np.isfinite(columns[roles.target]).sum())
     future = {name: columns[name][observed:] for name in (*roles.contagion, *roles.covariates)}
     return CountData(
-        label=f"{table.label}: {roles.target}",
+        label=f"{label}: {roles.target}",
         notes=tuple(dict.fromkeys(table.notes)),
         target=roles.target,
         timeline=timeline,
@@ -139,7 +142,9 @@ def _from_table(
 
 def read_like(table: Table, history: CountData) -> CountData:
     """The series of ``history`` from a newer table: a wide one, or one arranged as the first was."""
-    layout = history.layout
+    label, layout = table.label, history.layout
+    if not table.find(layout.time or "period"):
+        table, _ = upright(table, Layout())
     time = table.find(layout.time or "period") or table.time_column()
     sums_columns = layout.form == "events" and not (
         layout.series or layout.value or history.target == ALL_EVENTS
@@ -147,7 +152,7 @@ def read_like(table: Table, history: CountData) -> CountData:
     if table.find(history.target) and not (sums_columns or table.find(layout.series or "")):
         layout = Layout(form="wide", frequency=layout.frequency)
     roles = Roles(history.target, tuple(history.contagion), tuple(history.covariates))
-    return _from_table(table, replace(layout, time=time), roles, expected=history.timeline)
+    return _from_table(table, label, replace(layout, time=time), roles, expected=history.timeline)
 
 
 def continued(history: CountData, newer: CountData) -> CountData:

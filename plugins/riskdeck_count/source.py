@@ -7,7 +7,8 @@ from typing import Any, ClassVar
 
 from riskdeck import InputError, ReadOptions, Source, Table, read_table
 from riskdeck_count.data import CountData
-from riskdeck_count.reading.layout import Form, Frequency, Layout, count_columns
+from riskdeck_count.reading.across import upright
+from riskdeck_count.reading.layout import Form, Frequency, Layout, count_columns, holds_days
 
 _MOST_SERIES = 200
 
@@ -48,6 +49,7 @@ class CountsFile(Source):
         layout = Layout(
             time=self.time, form=self.form, series=self.series, value=self.value, frequency=self.frequency
         )
+        table, layout = upright(table, layout)
         return layout.located(table, self.target, self.covariates).series_names(table, self.covariates)
 
     @classmethod
@@ -72,6 +74,9 @@ def _loads(table: Table, settings: dict[str, Any]) -> bool:
 
 
 def _candidate_settings(table: Table) -> list[dict[str, Any]]:
+    turned, layout = upright(table, Layout())
+    if turned is not table:
+        return [{"target": name} for name in count_columns(turned, [layout.time])[:1]]
     time = table.time_column()
     numeric = [name for name in table.numeric_columns() if name != time]
     counts = count_columns(table, [time])
@@ -90,6 +95,6 @@ def _candidate_settings(table: Table) -> list[dict[str, Any]]:
             for name, found in groups.items()
         ]
     # Market data has many columns of numbers; a list of defaults has an id and an amount at most.
-    if not counts and len(numeric) <= 2 and labels and getattr(table.periods(time), "freqstr", "") == "D":
+    if not counts and len(numeric) <= 2 and labels and holds_days(table, time):
         candidates.append({"time": time, "form": "events", "frequency": "quarter"})
     return candidates

@@ -13,7 +13,9 @@ from riskdeck_count import CountData, CountFit, CountModel, CountPredictive, Cou
 class MyModel(CountModel):
     """The average of the latest counts.
 
-    λ[t] = (½ + y[t−1] + … + y[t−w]) / w, and y[t] is negative binomial with variance λ + κλ².
+        λ[t] = (½ + y[t−1] + … + y[t−w]) / w
+
+    Given the past, y[t] is negative binomial with mean λ[t] and variance λ + κλ².
     """
 
     name: ClassVar[str] = "my_model"

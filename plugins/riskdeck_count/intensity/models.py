@@ -123,7 +123,8 @@ class _WithRegressors(IntensityModel):
 class Par(IntensityModel):
     """Poisson autoregression with a linear intensity (INGARCH).
 
-    λ[t] = ω + Σ αᵢ y[t−i] + Σ βⱼ λ[t−j], with ω > 0 and α, β ≥ 0.
+        λ[t] = ω + Σ αᵢ y[t−i] + Σ βⱼ λ[t−j],  ω > 0,  α, β ≥ 0
+
     Given the past, y[t] is Poisson with mean λ[t], or negative binomial with variance λ + κλ².
     """
 
@@ -135,7 +136,8 @@ class Par(IntensityModel):
 class Parx(_WithRegressors):
     """Linear Poisson autoregression with non-negative covariates and contagion.
 
-    λ[t] = ω + Σ αᵢ y[t−i] + Σ βⱼ λ[t−j] + Σ γₖ f(x[t−k]) + Σ ζₖ z[t−k], with ω > 0 and α, β, γ, ζ ≥ 0.
+        λ[t] = ω + Σ αᵢ y[t−i] + Σ βⱼ λ[t−j] + Σ γₖ f(x[t−k]) + Σ ζₖ z[t−k],  ω > 0,  α, β, γ, ζ ≥ 0
+
     f makes a covariate x non-negative, for instance max(−x, 0); z is a contagion series.
     Given the past, y[t] is Poisson with mean λ[t], or negative binomial with variance λ + κλ².
     """
@@ -171,7 +173,8 @@ class Parx(_WithRegressors):
 class LogPar(IntensityModel):
     """Poisson autoregression with a log-linear intensity.
 
-    log λ[t] = ω + Σ αᵢ log(1 + y[t−i]) + Σ βⱼ log λ[t−j].
+        log λ[t] = ω + Σ αᵢ log(1 + y[t−i]) + Σ βⱼ log λ[t−j]
+
     Given the past, y[t] is Poisson with mean λ[t], or negative binomial with variance λ + κλ².
     """
 
@@ -183,8 +186,9 @@ class LogPar(IntensityModel):
 class ContagionParx(_WithRegressors):
     """Log-linear Poisson autoregression with contagion from other series, and covariates.
 
-    log λ[t] = ω + Σ αᵢ log(1 + y[t−i]) + Σ βⱼ log λ[t−j] + Σ γₖ x[t−k] + Σ ζₖ log(1 + z[t−k]),
-    for covariates x and contagion series z.
+        log λ[t] = ω + Σ αᵢ log(1 + y[t−i]) + Σ βⱼ log λ[t−j] + Σ γₖ x[t−k] + Σ ζₖ log(1 + z[t−k])
+
+    x is a covariate and z a contagion series.
     Given the past, y[t] is Poisson with mean λ[t], or negative binomial with variance λ + κλ².
     """
 

@@ -109,26 +109,33 @@ def _starts(likelihood: Likelihood) -> Iterator[Array]:
         if equation.marginal_start and equation.own_lags:
             yield _start(likelihood, 0.99, 0.0, opening)
         return
-    first = (
-        _moment_start(equation.on_link_scale(counts)) if len(counts) >= _LONG_SERIES else _SHORT_MEMORY_START
-    )
+    from_moments = _moment_start(likelihood) if len(counts) >= _LONG_SERIES else None
+    yield _start(likelihood, *_SHORT_MEMORY_START, overall) if from_moments is None else from_moments
     edges = _LOG_EDGE_STARTS if equation.log_link else _LINEAR_EDGE_STARTS
-    for alpha, beta in (first, _LONG_MEMORY_START, *edges):
+    for alpha, beta in (_LONG_MEMORY_START, *edges):
         yield _start(likelihood, alpha, beta, overall)
     if equation.marginal_start:
         yield _start(likelihood, *_PERSISTENT_START, opening)
 
 
-def _moment_start(series: Array) -> tuple[float, float]:
-    """α and β of the ARMA(1,1) process with the same first two autocorrelations, if that is tame."""
+def _moment_start(likelihood: Likelihood) -> Array | None:
+    """The ARMA(1,1) process with the series' first two autocorrelations, if that is a tame one."""
+    equation, counts = likelihood.equation, likelihood.counts
+    series, mean = equation.on_link_scale(counts), float(counts.mean())
     centred = series - series.mean()
     variance, first, second = centred @ centred, centred[1:] @ centred[:-1], centred[2:] @ centred[:-2]
-    if not 0.1 * variance < first < second * variance / first < 0.95 * variance:
-        return _SHORT_MEMORY_START
+    if not (equation.own_lags and 0.1 * variance < first < second * variance / first < 0.95 * variance):
+        return None
     correlation, persistence = first / variance, second / first
     discriminant = 1 + 4 * correlation * (persistence - correlation) / (1 - persistence**2)
     alpha = 2 * correlation / (1 + math.sqrt(discriminant))
-    return alpha, persistence - alpha
+    x = _start(likelihood, alpha, persistence - alpha, mean)
+    if equation.log_link:
+        # The mean of log λ, were λ lognormal.
+        centre = math.log(mean) - math.log1p(max(counts.var() - mean, 0) / mean**2) / 2
+        omega = centre * (1 - persistence + alpha) - alpha * series.mean()
+        x[0] = max(omega / (1 - persistence), _LOWEST_LOG_LEVEL) if equation.marginal_start else omega
+    return x
 
 
 def _start(likelihood: Likelihood, alpha: float, beta: float, level: float) -> Array:

@@ -75,7 +75,7 @@ class Layout(Settings):
             form = "long" if value else "wide"
         if form in ("auto", "long") and not value:
             candidates = count_columns(table, (time, series, *covariates))
-            if form == "auto" and not candidates and self.frequency:
+            if form == "auto" and not candidates and self.frequency and holds_days(table, time):
                 form = "events"
             elif series or form == "long":
                 numeric = _other_numbers(table, (time, series, *covariates))
@@ -116,6 +116,11 @@ def count_columns(table: Table, excluded: Sequence[str | None]) -> list[str]:
     return found
 
 
+def holds_days(table: Table, time: str) -> bool:
+    """Whether the dates follow no calendar of weeks, months or longer, as those of events do not."""
+    return getattr(table.periods(time), "freqstr", None) == "D"
+
+
 def rows_named(table: Table, column: str, name: str) -> Array:
     """Which cells of ``column`` say ``name``, whatever their case."""
     wanted = name.strip().casefold()
@@ -140,7 +145,9 @@ def _only(table: Table, candidates: Sequence[str], setting: str) -> str:
         return candidates[0]
     shown = ", ".join(candidates[:12]) + (", ..." if len(candidates) > 12 else "")
     found = f"several series could be the counts ({shown})" if candidates else "no column of counts was found"
+    # The reader's notes say which cell keeps a column from being numeric.
+    why = f" ({' '.join(table.notes).rstrip('.')})" if table.notes and not candidates else ""
     raise table.error(
-        f"{found}. Name one with {setting}=..., or, if each row is one default, "
+        f"{found}{why}. Name one with {setting}=..., or, if each row is one default, "
         "add data.form=events data.frequency=quarter (or day, week, month, year)"
     )

@@ -92,14 +92,14 @@ def _cells(table: Table, layout: Layout, roles: Roles, name: str, inside: Array)
         column = table.column(name, f"data.{setting}")
     if column is None:
         return _Cells(np.flatnonzero(keep), None, np.ones(keep.sum()))
-    part = table.select(keep)
-    values = part.numbers(column, allow_missing=layout.form != "events")
+    values = np.zeros(len(table))
+    values[keep] = table.select(keep).numbers(column, allow_missing=layout.form != "events")
     if not is_covariate:
         hint = "" if name == roles.target else ". A series that is not a count belongs in data.covariates"
-        part.require(~(values < 0), column, f"is negative, and a count cannot be{hint}")
-        part.require(~(values % 1 > 0), column, f"is not a whole number, and a count must be{hint}")
-        part.require(~(values > LARGEST_COUNT), column, f"is above the largest count, {LARGEST_COUNT:g}")
-    return _Cells(np.flatnonzero(keep), column, values)
+        table.require(~(values < 0), column, f"is negative, and a count cannot be{hint}")
+        table.require(~(values % 1 > 0), column, f"is not a whole number, and a count must be{hint}")
+        table.require(~(values > LARGEST_COUNT), column, f"is above the largest count, {LARGEST_COUNT:g}")
+    return _Cells(np.flatnonzero(keep), column, values[keep])
 
 
 def _count_events(

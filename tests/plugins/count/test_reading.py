@@ -10,6 +10,7 @@ WIDE = pd.DataFrame(
     {"quarter": QUARTERS, "retail": [3, 0, 0, 5, 2, 1, 4, 2], "hotels": [1, 2, 0, 0, 4, 3, 1, 2]}
 )
 LONG = WIDE.melt("quarter", var_name="sector", value_name="defaults")
+ACROSS = WIDE.set_index("quarter").T.rename_axis(index="sector", columns=None).reset_index()
 ROLES = {"target": "retail", "contagion": ["hotels"]}
 
 
@@ -49,6 +50,8 @@ ARRANGEMENTS = {
     ),
     "events": (events(), {"frequency": "quarter"}),
     "events with numbers": (events().assign(term=12), {"form": "events", "frequency": "quarter"}),
+    "periods across": (ACROSS, {}),
+    "periods across, with a unit": (ACROSS.assign(unit="number")[["unit", *ACROSS]], {}),
     "its own frequency": (WIDE, {"frequency": "quarter"}),
     "an empty last row": (pd.concat([WIDE, pd.DataFrame({"quarter": ["2021Q3"]})]), {}),
 }
@@ -151,6 +154,18 @@ BAD = {
     ),
     "long, unnamed series": (LONG, {"target": "defaults"}, r"repeats a period.*data.series"),
     "long, unknown series": (LONG, {"series": "sector", "target": "x"}, r"one of: hotels, retail"),
+    "long text, not events": (
+        changed(LONG, 9, "defaults", "#DIV/0!"),
+        {**ROLES, "frequency": "year"},
+        r"row 11",
+    ),
+    "long negative, not events": (changed(LONG, 1, "defaults", -1), {**ROLES, "frequency": "year"}, r"row 3"),
+    "across, negative": (
+        changed(ACROSS, 0, "2020Q1", -1),
+        ROLES,
+        r"'2019Q3' as row 0.*'retail', row 2: .*negative",
+    ),
+    "across, twice": (changed(ACROSS, 1, "sector", "retail"), ROLES, r"column 'sector', row 3: .*twice"),
     "which target": (WIDE, {}, r"\(retail, hotels\).*data.target"),
     "typo": (WIDE, {"target": "retial"}, r"Did you mean 'retail'"),
     "named twice": (WIDE, {"target": "retail", "contagion": ["Retail"]}, r"named twice"),
@@ -182,6 +197,7 @@ def test_bad_input_names_the_place_and_the_way_out(load, name):
         (WIDE, {"time": "quarter", "target": "retail"}),
         (LONG, {"time": "quarter", "series": "sector", "value": "defaults", "target": "hotels"}),
         (events(), {"time": "date", "form": "events", "frequency": "quarter"}),
+        (ACROSS, {"target": "retail"}),
         (WIDE.assign(retail=0.5, hotels=1.5), None),
         (pd.DataFrame({"year": [2000, 2000, 2001, 2001], "age": [0, 1, 0, 1], "deaths": 5}), None),
         (pd.DataFrame({"firm": ["a", "b"], "size": [1.5, 2.5]}), None),
