@@ -46,7 +46,7 @@ def read_newer(recent: FirmData, table: Table, links: Any) -> FirmData:
     if (merged := _merged_network(recent, data)) is not None:
         linked = merged.weights(np.arange(len(merged.ids))).linked[merged.positions(data.ids)]
         if not linked.all():
-            notes.append(f"{int((~linked).sum()):,} firms have no links. Give theirs with network=edges.")
+            notes.append(f"Firms with no links: {int((~linked).sum()):,}. network=edges can give them some.")
     return recent.with_rows(data, label=table.label, notes=tuple(notes))
 
 

@@ -132,7 +132,8 @@ class _FirmFile(Source, Generic[_Firms]):
             raise table.error("is the target, so it cannot be among data.covariates too", target)
         if len(set(names)) < len(names):
             raise InputError(f"data.covariates names a column twice, which is collinear: {', '.join(names)}.")
-        return names
+        # The user's spelling names the parameters, whatever the case and spacing of the header.
+        return list(self.covariates)
 
     def _complete_rows(self, table: Table, names: list[str]) -> tuple[Table, Array]:
         """The rows that are kept, and their numbers in the table, from 1."""
@@ -143,7 +144,7 @@ class _FirmFile(Source, Generic[_Firms]):
         if not keep.any():
             raise table.error("every row has a missing covariate. Use data.missing=impute")
         if not keep.all():
-            table.notes.append(f"{int((~keep).sum()):,} rows with a missing covariate were left out.")
+            table.notes.append(f"Rows with a missing covariate, left out: {int((~keep).sum()):,}.")
             table = table.select(keep)
         return table, np.flatnonzero(keep) + 1
 
@@ -195,10 +196,10 @@ def _ranks(columns: list[Array], periods: pd.Index | None) -> Array:
 
 def _gap_notes(data: FirmData) -> list[str]:
     counts = {
-        "rows have a missing outcome: they count as neighbours, but are not fitted or scored": ~data.observed,
-        "missing covariate values are imputed from training rows": np.isnan(data.covariates),
+        "Rows with a missing outcome, kept as neighbours but not fitted or scored": ~data.observed,
+        "Missing covariate values, imputed from training rows": np.isnan(data.covariates),
     }
-    return [f"{int(marks.sum()):,} {what}." for what, marks in counts.items() if marks.any()]
+    return [f"{what}: {int(marks.sum()):,}." for what, marks in counts.items() if marks.any()]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -270,9 +271,7 @@ class Ratings(_FirmFile[RatingData]):
         if self.fill and data.is_panel and not data.observed.all():
             filled = filled_forward(data.outcome, data.firm, data.period)
             if count := int((~data.observed & ~np.isnan(filled)).sum()):
-                table.notes.append(
-                    f"{count:,} missing ratings were filled with the firm's latest earlier one."
-                )
+                table.notes.append(f"Missing ratings, filled with the firm's latest earlier one: {count:,}.")
             data = replace(data, outcome=filled)
         return replace(data, distress=self._distress(data, table))
 

@@ -63,9 +63,11 @@ class AltmanZFit(DefaultFit):
 class AltmanZ(Model):
     """Altman's Z-score, with its classical coefficients and zones.
 
-    Z = 1.2 X₁ + 1.4 X₂ + 3.3 X₃ + 0.6 X₄ + 0.999 X₅, where X₁, X₂, X₃ and X₅ are working capital, retained
-    earnings, EBIT and sales over total assets, and X₄ is equity over total liabilities. So that the ranking
-    can be scored as a probability too, P(default) = logistic(a − bZ), with b > 0 fitted on training data.
+        Z = 1.2 X₁ + 1.4 X₂ + 3.3 X₃ + 0.6 X₄ + 0.999 X₅
+        P(default) = logistic(a − bZ)
+
+    X₁, X₂, X₃ and X₅ are working capital, retained earnings, EBIT and sales over total assets, and X₄ is
+    equity over total liabilities. Only a and b > 0 are fitted, so that the ranking is also a probability.
     """
 
     name: ClassVar[str] = "altman_z"

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from riskdeck import Array
-from riskdeck_spatial.networks.weights import Weights, as_operator, probes, row_products
+from riskdeck_spatial.networks.weights import EXACT_UP_TO, Weights, as_operator, probes, row_products
 
 
 def marginal_variances(weights: Weights, rho: float, lam: float) -> Array:
@@ -31,17 +31,19 @@ def conditional(weights: Weights, rho: float, lam: float, residuals: Array) -> t
                 values = values - strength * product(values)
         return values[unknown]
 
-    def solved(right: Array) -> Array:
+    def solved(right: Array, tolerance: float = 1e-9) -> Array:
         def among_unknown(values: Array) -> Array:
             padded = np.zeros((weights.size, *values.shape[1:]))
             padded[unknown] = values
             return precision_times(padded)
 
         operator = as_operator(among_unknown, right.shape)
-        return scipy.sparse.linalg.cg(operator, right.ravel(), rtol=1e-9)[0].reshape(right.shape)
+        return scipy.sparse.linalg.cg(operator, right.ravel(), rtol=tolerance)[0].reshape(right.shape)
 
     mean = -solved(precision_times(np.nan_to_num(residuals)))
-    variance = sum((row_products(probe, solved(probe)) for probe in probes(len(mean))), np.zeros(len(mean)))
+    variance, tolerance = np.zeros(len(mean)), 1e-9 if len(mean) <= EXACT_UP_TO else 1e-3
+    for probe in probes(len(mean)):
+        variance += row_products(probe, solved(probe, tolerance))
     # Random probes can undershoot. No variance is below the inverse of this bound on the precision.
     column_sums = weights.lead(np.ones(weights.size))
     reach = 1 + abs(rho + lam) * column_sums + abs(rho * lam) * weights.lead(column_sums)

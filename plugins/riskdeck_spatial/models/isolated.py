@@ -40,8 +40,8 @@ def treat_isolated(data: FirmData, setting: Isolated, binary: bool) -> Treatment
     if (min(outcomes.sum(), (1 - outcomes).sum()) if binary else len(outcomes)) >= _LEAST:
         return Treatment(observed, True, False, [])
     notes = [
-        f"{len(outcomes):,} rows of isolated firms are too few{' (in one class)' if binary else ''} for an "
-        "intercept of their own. They are not fitted, and are predicted as if they had average neighbours."
+        f"Isolated firms have too few {'defaults or survivors' if binary else 'ratings'} for an intercept of "
+        f"their own. Their rows ({len(outcomes):,}) are not fitted, and get average neighbours."
     ]
     return Treatment(observed & linked, False, True, notes if len(outcomes) else [])
 

@@ -55,8 +55,9 @@ def _by_statsmodels(
 class Logit(PreparedModel):
     """Logistic regression on the firm's own covariates.
 
-    P(default) = logistic(β₀ + x'β), by maximum likelihood. On a panel the rows are pooled, and the
-    standard errors are clustered by firm.
+        P(default) = logistic(β₀ + x'β)
+
+    By maximum likelihood. On a panel the rows are pooled, and the standard errors are clustered by firm.
     """
 
     name: ClassVar[str] = "logit"

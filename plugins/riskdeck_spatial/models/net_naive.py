@@ -76,8 +76,10 @@ class NetNaiveFit(DefaultFit):
 class NetNaive(Model):
     """Ranks firms by their neighbours in default when last known.
 
-    With N the number of such neighbours, a firm is flagged where N > 0. So that the ranking can be scored
-    as a probability too, P(default) = logistic(a + b log(1 + N)), with b > 0 fitted on the training data.
+        P(default) = logistic(a + b log(1 + N))
+
+    N is the number of such neighbours, and a firm is flagged where N > 0. The curve, with b > 0 fitted on
+    the training data, keeps that ranking and lets it be scored as a probability too.
     """
 
     name: ClassVar[str] = "net_naive"

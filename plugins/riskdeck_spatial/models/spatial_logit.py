@@ -80,8 +80,11 @@ class SpatialLogitFit(DefaultFit):
 class SpatialLogit(PreparedModel):
     """A logit in which a firm's latent risk depends on its neighbours', by two-step GMM.
 
-    Y* = ρWY* + Xβ + ε, with default where Y* > 0, so that p = logistic((I − ρW)⁻¹Xβ / σ). The moments are
-    Z'(y − p) / n, with the instruments Z = [X, WX]. On a panel, W links the firms within each period.
+        Y* = ρWY* + Xβ + ε, with default where Y* > 0
+        p = logistic((I − ρW)⁻¹Xβ / σ)
+
+    The moments are Z'(y − p) / n, with the instruments Z = [X, WX]. On a panel, W links the firms within
+    each period.
     """
 
     name: ClassVar[str] = "spatial_logit"

@@ -191,8 +191,10 @@ class _LaggedRating(_LinearRating):
 class ZScoreOLS(_LinearRating):
     """The Z-score regression by least squares, with tests for what it leaves in the residuals.
 
-    y = Xβ + ε. The tests are Jarque-Bera, Breusch-Pagan, Koenker and White and, given a network, Moran's I
-    and the plain and robust Lagrange multiplier tests for a spatial lag and for spatial errors.
+        y = Xβ + ε
+
+    The tests are Jarque-Bera, Breusch-Pagan, Koenker and White and, given a network, Moran's I and the
+    plain and robust Lagrange multiplier tests for a spatial lag and for spatial errors.
     """
 
     name: ClassVar[str] = "zscore_ols"
@@ -214,7 +216,9 @@ class ZScoreOLS(_LinearRating):
 class SLM(_LaggedRating):
     """The spatial lag model: a firm's rating depends on its neighbours' ratings.
 
-    y = ρWy + Xβ + ε, by two-stage least squares.
+        y = ρWy + Xβ + ε
+
+    By two-stage least squares.
     """
 
     name: ClassVar[str] = "slm"
@@ -224,7 +228,10 @@ class SLM(_LaggedRating):
 class SEM(_LinearRating):
     """The spatial error model: linked firms share what the covariates do not explain.
 
-    y = Xβ + u and u = λWu + ε, by the generalised moments of Kelejian and Prucha (1999).
+        y = Xβ + u
+        u = λWu + ε
+
+    By the generalised moments of Kelejian and Prucha (1999).
     """
 
     name: ClassVar[str] = "sem"
@@ -235,8 +242,10 @@ class SEM(_LinearRating):
 class SARAR(_LaggedRating):
     """A spatial lag and spatial errors together.
 
-    y = ρWy + Xβ + u and u = λWu + ε, by the generalised spatial two-stage least squares of Kelejian and
-    Prucha (1998).
+        y = ρWy + Xβ + u
+        u = λWu + ε
+
+    By the generalised spatial two-stage least squares of Kelejian and Prucha (1998).
     """
 
     name: ClassVar[str] = "sarar"

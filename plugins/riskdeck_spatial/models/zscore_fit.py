@@ -47,9 +47,12 @@ class LinearRatingFit(RatingFit):
         data, mean = query.data, self._mean(query.data)
         if not (self.rho or self.lam):
             return Normal(mean[query.rows], self.sigma)
-        variance = data.weights.each_firm(lambda block: marginal_variances(block, self.rho, self.lam))
+        variance = np.full(len(mean), np.nan)
         if (query.ahead == 0).any():
             self._use_rated_neighbours(query, mean, variance)
+        if np.isnan(variance[query.rows]).any():
+            marginal = data.weights.each_firm(lambda block: marginal_variances(block, self.rho, self.lam))
+            variance = np.where(np.isnan(variance), marginal, variance)
         return Normal(mean[query.rows], self.sigma * np.sqrt(variance[query.rows]))
 
     def _use_rated_neighbours(self, query: FirmQuery, mean: Array, variance: Array) -> None:

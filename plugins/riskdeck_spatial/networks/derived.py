@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -16,7 +16,7 @@ from riskdeck_spatial.networks.base import Network, Period
 class DerivedNetwork(Network):
     """New borrowers join it through the same columns of their own table."""
 
-    columns: tuple[str, ...]
+    columns: tuple[str, ...] = field(compare=False)
     values: Array
     """A row of numbers for each node, read from ``columns``."""
 

@@ -79,9 +79,10 @@ def ego_plot(network: Network, firm: str, radius: int, marked: Array) -> Figure:
     for chosen, color, label in ((~stands_out, PRIMARY, "firm"), (stands_out, ACCENT, "in default")):
         if chosen.any():
             axes.scatter(*points[chosen].T, s=sizes[chosen], color=color, label=label, zorder=3)
+    backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.5}
     for node, point in zip(nodes[: _FIRST_RING + 1], points, strict=False):
         name = plain_text(network.ids[node])
-        axes.annotate(name, point, (0, 7), textcoords="offset points", ha="center", fontsize=8)
+        axes.annotate(name, point, (0, 9), textcoords="offset points", ha="center", fontsize=8, bbox=backing)
     figure.legend(
         frameon=False, loc="outside lower center", ncols=2, title="Arrows point to whom a firm depends on"
     )

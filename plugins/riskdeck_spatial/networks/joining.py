@@ -32,17 +32,15 @@ def joining_notes(data: FirmData) -> list[str]:
     if len(outside):
         links = int(whole.count(np.ones(len(inside))).sum() - within.sum())
         notes.append(
-            f"{links:,} links have an end among {len(outside):,} firms outside the table, such as "
-            f"{outside[0]!r}. Models that need neighbours' covariates leave them out and rescale W."
+            f"Firms outside the table, such as {outside[0]!r}: {len(outside):,}. Their links: {links:,}. "
+            "Models that need neighbours' covariates leave these out and rescale W."
         )
         if alike := {name.lstrip("0") for name in outside} & {name.lstrip("0") for name in data.ids}:
             notes.append(
-                f"{len(alike):,} of them match a firm of the table but for leading zeros. Ids are text."
+                f"Ids are text. Outside ids that match the table's but for leading zeros: {len(alike):,}."
             )
     if isolated := int(((within == 0) & (inside == 1)).sum()):
-        notes.append(
-            f"{isolated:,} firms are isolated: they have no links of their own to a firm of the table."
-        )
+        notes.append(f"Isolated firms, with no links of their own to a firm of the table: {isolated:,}.")
     if data.is_panel and not data.weights.linked.any():
         raise InputError(f"{data.label}: no link joins two firms in the same period. Check network.time.")
     return notes

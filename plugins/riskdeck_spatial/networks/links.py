@@ -65,17 +65,17 @@ class LinkNetwork(Network):
         layers = [
             _summed(rows[part], columns[part], values[part], len(nodes)) for part in np.split(kept, cuts)
         ]
+        repeated = len(kept) - sum(matrix.nnz for matrix in layers)
         counts = {
-            "self-links were left out": int(own.sum()),
-            "links of weight 0 were left out": int(empty.sum()),
-            f"repeated links were {'counted once' if weight is None else 'added up'}": len(kept)
-            - sum(matrix.nnz for matrix in layers),
+            "Self-links, left out": int(own.sum()),
+            "Links of weight 0, left out": int(empty.sum()),
+            f"Repeated links, {'counted once' if weight is None else 'added up'}": repeated,
         }
         if weight is None:
             layers = [matrix.sign() for matrix in layers]
         if symmetric:
             layers = [matrix.maximum(matrix.T).tocsr() for matrix in layers]
-        notes = tuple(f"{count:,} {what}." for what, count in counts.items() if count)
+        notes = tuple(f"{what}: {count:,}." for what, count in counts.items() if count)
         return cls(ids=nodes, layers=tuple(layers), periods=dates, notes=notes)
 
     @classmethod
@@ -108,7 +108,7 @@ class LinkNetwork(Network):
             kept = layer.multiply(layer >= threshold).tocsr() if threshold > 0 else layer
             small += layer.nnz - kept.nnz
             layers.append((scipy.sparse.diags_array(reciprocal(kept.sum(axis=1))) @ kept).tocsr())
-        notes = (f"{small:,} links below the threshold of {threshold:g} were left out.",) if small else ()
+        notes = (f"Links below the threshold of {threshold:g}, left out: {small:,}.",) if small else ()
         return replace(self, layers=tuple(layers), notes=self.notes + notes)
 
     @cached_property

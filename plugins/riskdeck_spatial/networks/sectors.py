@@ -31,10 +31,10 @@ def read_flows(table: Table) -> tuple[tuple[str, ...], Array]:
     first, *others = table.columns
     codes = table.text(first)
     keys = pd.Index([sector_key(code) for code in codes])
-    table.require(~keys.duplicated(), first, "is a sector that appears twice")
     headers = {sector_key(name): name for name in others}
     problem = "has no column. Sector codes go down the first column and along the header"
     table.require(keys.isin(list(headers)), first, problem)
+    table.require(~keys.duplicated(), first, "is a sector that appears twice")
     if extra := [name for name in others if sector_key(name) not in keys]:
         table.notes.append(
             f"Columns of {table.label} that are not among its rows were left out: {', '.join(extra)}."

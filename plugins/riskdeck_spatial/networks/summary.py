@@ -28,10 +28,14 @@ class PowerLaw(NamedTuple):
 def power_law(degrees: Array) -> PowerLaw:
     """Discrete maximum likelihood from the start that fits best (Clauset, Shalizi and Newman, 2009).
 
-    NaN where no tail has enough nodes and distinct degrees to tell.
+    NaN where no tail has enough nodes and a wide enough range of degrees to tell.
     """
     levels, counts = np.unique(degrees[degrees > 0], return_counts=True)
-    starts = [first for first in range(len(levels) - 4) if counts[first:].sum() >= _LEAST_TAIL]
+    starts = [
+        first
+        for first in range(len(levels) - 4)
+        if counts[first:].sum() >= _LEAST_TAIL and levels[-1] >= 4 * levels[first]
+    ]
     tails = (_fit_tail(levels[first:].astype(float), counts[first:]) for first in starts[:_TAIL_STARTS])
     return min(tails, default=PowerLaw(np.nan, np.nan, np.nan))
 

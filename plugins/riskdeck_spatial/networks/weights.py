@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 EXACT_UP_TO = 2000
-"""Up to this many firms, systems are factorised and variances are exact. Hubs make larger factors dense."""
+"""Up to this many firms, variances are exact. That takes sparse factors, which hubs make dense at scale."""
+_ALWAYS_FACTORISED = 700
 _PROBES = 32
 _PROBE_BLOCK = 128
 _TOLERANCE = 1e-12
@@ -140,7 +141,8 @@ class SparseWeights(Weights):
     def solve(self, rho: float, values: Array) -> Array:
         if rho == 0:
             return np.array(values, dtype=float)
-        if not self.is_exact:
+        # Iterating costs a little for each column, and factorising much at once.
+        if not self.is_exact or (self.size > _ALWAYS_FACTORISED and values.size < 64 * self.size):
             return self._iterate(rho, np.asarray(values, dtype=float))
         if rho not in self._factors:
             system = (scipy.sparse.eye_array(self.size) - rho * self.matrix).tocsc()

@@ -117,8 +117,8 @@ def _shock(arguments: Namespace) -> None:
     table = shock(fit, _ids(arguments), to=arguments.to, by=arguments.by, covariates=covariates, data=data)  # type: ignore[arg-type]
     _tell(f"Warning: {warning}" for warning in fit.warnings)
     _list_firms(table, arguments)
-    others = table.loc[~table["shocked"], "change"]
-    _tell([f"Risk rises for {(others > 0).sum():,} other firms, by {others[others > 0].sum():.4g} in all."])
+    rises = table.loc[~table["shocked"] & (table["change"] > 0), "change"]
+    _tell([f"Other firms at more risk: {len(rises):,}. Their total rise: {rises.sum():.4g}."])
 
 
 def _merton(arguments: Namespace) -> None:
@@ -151,7 +151,7 @@ def _cascade(arguments: Namespace) -> None:
     _tell(note.message for note in notes)
     _list_firms(table, arguments)
     failed = table["defaults_in_round"].notna().sum()
-    _tell([f"{failed:,} firms cannot pay in full, and creditors lose {table['loss'].sum():,.2f} in all."])
+    _tell([f"Firms that cannot pay in full: {failed:,}. Creditors' loss: {table['loss'].sum():,.2f}."])
 
 
 def _run(arguments: Namespace) -> int:

@@ -100,7 +100,7 @@ def merton_losses(
     notes = (
         *table.notes,
         *graph.notes,
-        *[f"{isolated:,} firms have no links, so loading 0."] * bool(isolated),
+        *[f"Firms with no links, and so a loading of 0: {isolated:,}."] * bool(isolated),
     )
     book["loading"] = max_loading * own["eigenvector"] / own["eigenvector"].max()
     distance, loading, at_risk = book[["distance_to_default", "loading", "loss_at_default"]].to_numpy().T

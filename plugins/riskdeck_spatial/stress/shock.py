@@ -85,10 +85,12 @@ def _spread(
     if is_default := isinstance(fit, DefaultFit):
         if to is not None and not 0 < to < 1:
             raise InputError(f"A default probability must lie strictly between 0 and 1, not {to:g}.")
-        level, to = scipy.special.logit(before), scipy.special.logit(_DEFAULTED if to is None else to)
-    elif to is None:
-        to = max(np.nanmax(fit.recent.outcome), getattr(fit.recent, "distress", None) or -np.inf)
-    held = (to - level if by is None else np.full(len(level), by)) * channel.scale
+        level = scipy.special.logit(before)
+        target = scipy.special.logit(np.maximum(before, _DEFAULTED) if to is None else to)
+    else:
+        worst = max(np.nanmax(fit.recent.outcome), getattr(fit.recent, "distress", None) or -np.inf)
+        target = np.maximum(before, worst) if to is None else to
+    held = (target - level if by is None else np.full(len(level), by)) * channel.scale
     level = level + _propagate(channel, shocked, held) / channel.scale
     return scipy.special.expit(level) if is_default else level
 

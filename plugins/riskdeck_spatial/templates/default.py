@@ -26,7 +26,9 @@ class MyModelFit(DefaultFit):
 class MyModel(PreparedModel):
     """A logit whose slopes are shrunk towards zero.
 
-    P(default) = logistic(β₀ + x'β), maximising the log-likelihood less penalty · |β|² / 2.
+        P(default) = logistic(β₀ + x'β)
+
+    It maximises the log-likelihood less penalty · |β|² / 2.
     """
 
     name: ClassVar[str] = "my_model"

@@ -32,7 +32,9 @@ class MyModelFit(RatingFit):
 class MyModel(PreparedModel):
     """Ridge regression on a firm's own and its neighbours' covariates.
 
-    y = β₀ + Xβ + WXθ + ε, minimising |ε|² + penalty · (|β|² + |θ|²).
+        y = β₀ + Xβ + WXθ + ε
+
+    It minimises |ε|² + penalty · (|β|² + |θ|²).
     """
 
     name: ClassVar[str] = "my_model"

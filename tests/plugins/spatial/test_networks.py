@@ -31,11 +31,11 @@ def test_each_irregular_link_has_its_treatment_and_its_count():
     assert dense(data.weights).tolist() == [[0, 0.75, 0.25, 0], [1, 0, 0, 0], [0] * 4, [0] * 4]
     notes = " ".join(data.notes)
     for count in (
-        "1 self-links",
-        "1 repeated links",
-        "1 links of weight 0",
-        "1 firms outside",
-        "2 firms are isolated",
+        "Self-links, left out: 1.",
+        "Repeated links, added up: 1.",
+        "weight 0, left out: 1.",
+        "such as 'z': 1. Their links: 1.",
+        "a firm of the table: 2.",
     ):
         assert count in notes
 
@@ -97,7 +97,7 @@ def test_a_suppliers_row_holds_its_customers_shares_summed_over_periods():
 def test_the_threshold_applies_to_a_periods_total():
     data = defaults(FIRMS, Payments(threshold=70), links=PAYMENTS)
     np.testing.assert_allclose(dense(data.weights)[[1, 3]], [[0.5, 0, 0.5, 0], [0] * 4])
-    assert "2 links below the threshold" in " ".join(data.notes)
+    assert "threshold of 70, left out: 2." in " ".join(data.notes)
 
 
 def test_each_period_can_have_its_own_links_and_later_ones_keep_the_latest():

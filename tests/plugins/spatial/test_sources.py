@@ -63,8 +63,8 @@ def test_missing_values_can_be_dropped_or_imputed_and_are_counted():
     frame = borrowers(100)[0]
     frame.loc[:2, "a"], frame.loc[10:13, "default"] = np.nan, np.nan
     dropped, kept = defaults(frame, missing="drop"), defaults(frame, missing="impute")
-    assert len(dropped) == 97 and "3 rows with a missing covariate" in " ".join(dropped.notes)
-    assert "4 rows have a missing outcome" in " ".join(kept.notes)
+    assert len(dropped) == 97 and "missing covariate, left out: 3." in " ".join(dropped.notes)
+    assert "not fitted or scored: 4." in " ".join(kept.notes)
     filled = frame.fillna({"a": frame.dropna()["a"].median()})
     pd.testing.assert_frame_equal(Logit().fit(kept).estimates, Logit().fit(defaults(filled)).estimates)
 

@@ -174,7 +174,7 @@ def test_a_new_borrower_with_no_links_gets_average_neighbours():
     assert fit.forecast(data=new)["forecast"].item() == pytest.approx(
         expit(intercept + slope + rho * neighbours)
     )
-    assert "1 firms have no links" in new.notes[-1]
+    assert "Firms with no links: 1." in new.notes[-1]
 
 
 def test_new_borrowers_are_scored_among_the_known_firms():
