@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from riskdeck.comparison.leaderboard import Entry, Leaderboard
 
 _LEGEND = (
-    "p vs best: the chance of falling this far behind the best by luck alone, allowing for the number of runs tried. "
-    "in set: whether the run stays in the 95% model confidence set, among those that may be the best."
+    "p vs best: the chance of falling this far behind the best by luck alone, allowing for the number of "
+    "runs tried. in set: whether the run is in the 95% model confidence set, of those that may be the best."
 )
 
 
@@ -23,9 +23,9 @@ class Column:
 
 
 def number_format(values: Sequence[float | None]) -> Callable[[float | None], str]:
-    """A format that gives a column equal decimals, and about four digits to a typical value."""
+    """A format that gives a column equal decimals, and about four digits to its leading values."""
     sizes = [abs(value) for value in values if value]
-    typical = statistics.median_low(sizes) if sizes else 1
+    typical = statistics.median_low(sizes[:5]) if sizes else 1
     decimals = max(int(typical < 1e5), 3 - math.floor(math.log10(typical)))
     if sizes and all(size.is_integer() for size in map(float, sizes)) and typical > 1:
         decimals = 0
