@@ -9,6 +9,9 @@ from riskdeck import Array, InputError, Seed, check_limit
 from riskdeck_volatility.pricing.contract import checked
 from riskdeck_volatility.pricing.parameters import HestonParameters, packed
 
+# Steps are shortened, within reason, until κ times one of them is small: longer ones lose skewness.
+_MOST_REVERSION, _MOST_SUBSTEPS = 0.25, 20
+
 
 def simulate_heston(
     parameters: HestonParameters,
@@ -37,7 +40,9 @@ def simulate_heston(
     if not math.isfinite(drift + premium):
         raise InputError(f"drift and premium must be finite, not {drift} and {premium}.")
     check_limit("paths", paths, "Simulated paths")
-    step_counts = np.ceil(intervals / checked(max_step, "max_step") * (1 - 1e-9)).astype(int)
+    longest = float(checked(max_step, "max_step"))
+    step = min(longest, max(_MOST_REVERSION / parameters.kappa, longest / _MOST_SUBSTEPS))
+    step_counts = np.ceil(intervals / step * (1 - 1e-9)).astype(int)
     generator, model, rho = np.random.default_rng(rng), packed(parameters), parameters.rho
     current = np.full(paths, checked(variance, "variance", allow_zero=True))
     normals, scratch = np.empty((2, paths))

@@ -30,9 +30,7 @@ def surface_plots(evaluation: Evaluation) -> dict[str, Figure]:
 
 
 def _tenor(years: float) -> str:
-    return (
-        f"{years * DAYS_A_YEAR:.0f} days" if years < 0.5 else f"{years:.3g} year{'' if years == 1 else 's'}"
-    )
+    return f"{years * DAYS_A_YEAR:.0f} days" if years < 1 else f"{years:.3g} year{'' if years == 1 else 's'}"
 
 
 def _smiles(fit: SurfaceFit, predictions: pd.DataFrame | None) -> Figure:
@@ -45,7 +43,7 @@ def _smiles(fit: SurfaceFit, predictions: pd.DataFrame | None) -> Figure:
     figure, axes = new_figure(title, rows, columns, size=(10, 1.4 + 2.1 * rows), squeeze=False)
     for panel, maturity in zip(axes.flat, shown, strict=False):
         smile = quotes.select(quotes.maturity == maturity)
-        moneyness = np.linspace(*smile.strike[[0, -1]], _CURVE_POINTS) / smile.forward[0]
+        moneyness = np.linspace(smile.strike[0], smile.strike[-1], _CURVE_POINTS) / smile.forward[0]
         curve = quotes.options_at(np.full(_CURVE_POINTS, maturity), moneyness)
         panel.axvline(smile.forward[0], color=MUTED, linewidth=0.7, linestyle=":", label="forward")
         panel.plot(smile.strike, smile.implied_vol, "o", color=PRIMARY, markersize=2.5, label="quotes")

@@ -9,15 +9,13 @@ from riskdeck import ReadOptions, Seed, Source, Table, check_limit, read_table
 from riskdeck_volatility.pricing import HestonParameters
 from riskdeck_volatility.surface.data import TASK, OptionQuery, OptionSurface
 from riskdeck_volatility.surface.reading.chain import ChainLayout
+from riskdeck_volatility.surface.reading.layout import Layout
 from riskdeck_volatility.surface.reading.volatilities import SurfaceLayout
 from riskdeck_volatility.surface.smile import heston_volatility
 
 
 @dataclass(frozen=True, kw_only=True)
-class OptionChain(Source, ChainLayout):
-    """One day's call and put prices, with forwards and discount factors from put-call parity."""
-
-    name: ClassVar[str] = "option_chain"
+class _QuoteFile(Source, Layout):
     task: ClassVar[str] = TASK
 
     path: str
@@ -32,21 +30,17 @@ class OptionChain(Source, ChainLayout):
 
 
 @dataclass(frozen=True, kw_only=True)
-class VolSurface(Source, SurfaceLayout):
+class OptionChain(_QuoteFile, ChainLayout):
+    """One day's call and put prices, with forwards and discount factors from put-call parity."""
+
+    name: ClassVar[str] = "option_chain"
+
+
+@dataclass(frozen=True, kw_only=True)
+class VolSurface(_QuoteFile, SurfaceLayout):
     """One day's implied volatilities by maturity and strike, with forwards and discount factors."""
 
     name: ClassVar[str] = "vol_surface"
-    task: ClassVar[str] = TASK
-
-    path: str
-    read: ReadOptions = field(default_factory=ReadOptions)
-
-    def load(self) -> OptionSurface:
-        return self.surface(read_table(self.path, self.read))
-
-    @classmethod
-    def suggest(cls, table: Table) -> dict[str, Any] | None:
-        return {"path": table.name} if cls.fits(table) else None
 
 
 @dataclass(frozen=True, kw_only=True)

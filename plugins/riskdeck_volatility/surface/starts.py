@@ -33,7 +33,7 @@ def bates_starts(quotes: OptionSurface, heston: Mapping[str, float]) -> Iterator
     It is Heston's solution and the plain guess in turn: where jumps dominate, that solution is far off.
     """
     bases = itertools.cycle([(heston, 0.3), (next(heston_starts(quotes)), 0.7)])
-    shapes = itertools.chain([(0.0, -0.8), (0.0, -0.9)], _spread(2))
+    shapes = itertools.chain(np.array([[0.0, -0.8], [0.0, -0.9]]), _spread(2))
     for (base, share), (size, lean) in zip(bases, shapes, strict=False):
         variance = min(base["v0"], base["theta"])
         typical = 0.75 * variance**0.5 * 3.5**size

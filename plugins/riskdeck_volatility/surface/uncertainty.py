@@ -9,7 +9,8 @@ import numpy as np
 from riskdeck import Array, Storable, likelihood_statistics
 
 _FEWEST_CLUSTERS = 4
-_LEAST_SD = 1e-9
+# No quote is better than a hundredth of a point, and an exact fit may still leave parameters open.
+_LEAST_SD = 1e-4
 _RIDGE = 1e-14
 
 
@@ -62,5 +63,5 @@ class Uncertainty(Storable):
 def error_statistics(residuals: Array, parameters: int) -> dict[str, float]:
     """For ``Fit.statistics``. The likelihood is that of independent normal errors of one variance."""
     count, rmse = len(residuals), math.sqrt(np.mean(residuals**2))
-    loglik = -count * (math.log(max(rmse, _LEAST_SD)) + 0.5 * math.log(2 * math.pi * math.e))
+    loglik = -count * (math.log(max(rmse, 1e-12)) + 0.5 * math.log(2 * math.pi * math.e))
     return {"iv_rmse": rmse, **likelihood_statistics(loglik, parameters + 1, count)}

@@ -1,6 +1,7 @@
 """What chains and surfaces have in common: finding columns, choosing the day, and narrowing the quotes."""
 
 import datetime
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
@@ -28,7 +29,7 @@ HEADINGS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layout(Settings):
+class Layout(Settings, ABC):
     """A setting that names a column may be left out where the column has a usual heading."""
 
     group: ClassVar[str] = "data"
@@ -51,6 +52,10 @@ class Layout(Settings):
             datetime.date.fromisoformat(self.as_of or "2000-01-01")
         except ValueError:
             self.require(False, "as_of", "a date such as 2024-01-31")
+
+    @abstractmethod
+    def surface(self, table: Table) -> OptionSurface:
+        """The table's usable quotes, with the others listed."""
 
     @classmethod
     def fits(cls, table: Table) -> bool:

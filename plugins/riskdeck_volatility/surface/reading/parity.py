@@ -44,6 +44,8 @@ def parity_curves(
         if np.isnan(curves.at[years, "forward"]) and forward > 0:
             curves.at[years, "forward"] = forward
     unpaired = curves["forward"].isna() & curves["discount"].notna()
+    if dividend and not unpaired.all():
+        notes.append("data.dividend was not used, because put-call parity gives the forwards.")
     if spot is not None and unpaired.any():
         carry = rates - dividend if unpaired.all() else _filled(np.log(curves["forward"] / spot) / maturities)
         curves["forward"] = curves["forward"].where(~unpaired, spot * np.exp(carry * maturities))
