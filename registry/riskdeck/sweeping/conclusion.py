@@ -31,10 +31,12 @@ def conclude(request: Request, store: Store, job: Job, plan: Plan, not_run: Mapp
     runs = store.sweep_runs(job.sweep)
     boards = compare_runs(store, runs)
     finished = [run for run in runs if run.finished]
-    if finished:
+    # Where each data set has one run there is nothing to rank, and a study's findings say it better.
+    analysed = request.study is not None and request.study.analysis is not None
+    if finished and not (analysed and len(boards) == len(runs) > 1):
         print(format_leaderboards(boards[:_PRINTED_BOARDS], _PRINTED_ROWS))
-    if len(boards) > _PRINTED_BOARDS:
-        print(f"\n... and {len(boards) - _PRINTED_BOARDS} more leaderboards, which `riskdeck compare` shows.")
+        if len(boards) > _PRINTED_BOARDS:
+            print(f"\n... and {len(boards) - _PRINTED_BOARDS} more leaderboards: see `riskdeck compare`.")
     problems: dict[str, str] = {}
     if not job.plots and request.options.plots != "none":
         with _noting(problems, "the leaders' plots"):
