@@ -126,7 +126,9 @@ class IndexHistory(Data):
                 f"{newer.label} starts at {newer.price[0]:g}, where the training data had reached "
                 f"{earlier.price[-1]:g}. Give the same index, on the same base."
             )
-        arrays = {name: np.concatenate([getattr(earlier, name), getattr(newer, name)]) for name in _BY_DATE}
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(earlier, name), getattr(newer, name)]) for name in _BY_DATE
+        }
         return replace(newer, dates=earlier.dates.append(newer.dates), **arrays)
 
     def to_frame(self) -> pd.DataFrame:

@@ -17,6 +17,8 @@ from riskdeck_volatility.history.reading.calendar import period_name
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_YEARS_FOR_DRIFT = 3
+
 
 @dataclass(frozen=True, eq=False)
 class ReturnQuery:
@@ -92,6 +94,15 @@ class ReturnFit(Fit):
 def recent(history: IndexHistory, returns: int) -> IndexHistory:
     """The end of the prices, for a fit that needs no more."""
     return replace(history.prices_only().rows(slice(-returns - 1, None)), notes=())
+
+
+def drift_warnings(history: IndexHistory) -> list[str]:
+    """Forecasts take the drift as known, and only years of data, not their frequency, pin it down."""
+    years = (len(history) - 1) * history.step
+    if years >= _YEARS_FOR_DRIFT:
+        return []
+    error = history.returns.std() / np.sqrt(history.step * years)
+    return [f"{years:.1f} years of data leave the drift uncertain by {error:.0%} a year, which VaR ignores."]
 
 
 def require_returns(history: IndexHistory, model: str, needed: int = FEWEST_RETURNS) -> None:

@@ -135,6 +135,16 @@ def _long_run_covariance(scores: Array) -> Array:
     persistence = min(np.abs(lagged).max(initial=0), 0.995)
     needed = 1.1447 * (count * (2 * persistence / (1 - persistence**2)) ** 2) ** (1 / 3)
     lags = int(min(max(needed, 4 * (count / 100) ** (2 / 9)), count / 4))
+    if persistence < 0.5:
+        return _bartlett(scores, lags)
+    # Errors in quotes last for months, which the weights alone understate: take out a VAR(1) and put it back.
+    carried = np.linalg.lstsq(scores[:-1], scores[1:])[0]
+    carried *= min(1, 0.99 / np.abs(np.linalg.eigvals(carried)).max())
+    restore = np.linalg.inv(np.eye(len(carried)) - carried)
+    return restore.T @ _bartlett(scores[1:] - scores[:-1] @ carried, lags) @ restore
+
+
+def _bartlett(scores: Array, lags: int) -> Array:
     total = scores.T @ scores
     for lag in range(1, lags + 1):
         product = scores[lag:].T @ scores[:-lag]

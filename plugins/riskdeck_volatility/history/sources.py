@@ -12,7 +12,7 @@ from riskdeck_volatility.history.diffusion.dynamics import Dynamics, equity_prem
 from riskdeck_volatility.history.diffusion.quotes import Maturities, Quote, QuoteCurve
 from riskdeck_volatility.history.reading import calendar, columns
 from riskdeck_volatility.history.reading.layout import Frequency, Layout
-from riskdeck_volatility.history.reading.maturities import years_to_expiry
+from riskdeck_volatility.history.reading.maturities import known_maturity, years_to_expiry
 from riskdeck_volatility.pricing import simulate_heston
 
 TASK = "index_history"
@@ -69,8 +69,10 @@ class IndexHistoryFile(Source, Layout):
 
 
 def _moves_like_an_index(table: Table, column: str) -> bool:
+    if known_maturity(column):
+        return False
     levels = table.numbers(column, allow_missing=True)
-    levels = levels[~np.isnan(levels)]
+    levels = levels[~np.isnan(levels) & (levels != 0)]
     return len(levels) > FEWEST_RETURNS and levels.min() > 0 and 0 < np.diff(np.log(levels)).std() < 0.1
 
 
@@ -183,7 +185,7 @@ class SimulatedIndex(Source):
 
 def business_days(log_level: np.ndarray) -> pd.DataFrame:
     """A simulated log index as a table of dates and closes."""
-    dates = np.busday_offset("2000-01-03", np.arange(len(log_level)))
+    dates = np.busday_offset(np.datetime64("2000-01-03"), np.arange(len(log_level)))
     return pd.DataFrame({"date": dates.astype("M8[us]"), "close": 1000 * np.exp(log_level)})
 
 

@@ -11,7 +11,7 @@ import scipy
 from riskdeck import Array, Model, Normal, Seed, estimate_table, likelihood_statistics
 from riskdeck_volatility.history.data import FEWEST_RETURNS, IndexHistory
 from riskdeck_volatility.history.distribution import LEVELS, QuantileGrid, sample_quantiles
-from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery, recent, require_returns
+from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery, drift_warnings, recent, require_returns
 from riskdeck_volatility.history.likelihood import maximise
 from riskdeck_volatility.history.models.paths import Shocks, check_paths, draw_seed, simulated_quantiles
 from riskdeck_volatility.history.sources import TASK, history_of
@@ -87,6 +87,7 @@ class NormalReturns(Model):
             history=recent(data, _KEPT_RETURNS),
             estimates=estimate_table(["mu", "sigma"], [mean, sd], errors),
             statistics=likelihood_statistics(-count / 2 * np.log(2 * np.pi * np.e * sd**2), 2, count),
+            warnings=drift_warnings(data),
         )
 
     def recovery_case(self, rng: np.random.Generator) -> tuple[IndexHistory, dict[str, float]]:
@@ -134,7 +135,7 @@ class StudentT(Model):
             estimates=found.estimates(lambda values: dict(zip(bounds, values, strict=True))),
             statistics=likelihood_statistics(found.loglik, 3, len(returns)),
             converged=found.converged,
-            warnings=found.warnings(),
+            warnings=found.warnings() + drift_warnings(data),
             seed=draw_seed(rng),
         )
 

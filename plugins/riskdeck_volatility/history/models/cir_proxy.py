@@ -11,7 +11,7 @@ from riskdeck import Array, Model, Seed, estimate_table, likelihood_statistics
 from riskdeck_volatility.history.data import FEWEST_RETURNS, IndexHistory
 from riskdeck_volatility.history.diffusion.cir import BOUNDS, fit_cir
 from riskdeck_volatility.history.diffusion.dynamics import Dynamics
-from riskdeck_volatility.history.fit import recent, require_returns
+from riskdeck_volatility.history.fit import drift_warnings, recent, require_returns
 from riskdeck_volatility.history.models.diffusion_fit import (
     DiffusionFit,
     needs_implied_volatility,
@@ -81,7 +81,7 @@ class CirProxy(Model):
             estimates=pd.concat(estimates),
             statistics=likelihood_statistics(found.loglik, 3, len(variance) - 1) | sample_statistics(data),
             converged=found.converged,
-            warnings=warnings,
+            warnings=warnings + drift_warnings(data),
         )
 
     def recovery_case(self, rng: np.random.Generator) -> tuple[IndexHistory, dict[str, float]] | None:

@@ -15,7 +15,7 @@ from riskdeck_volatility.history.data import IndexHistory
 from riskdeck_volatility.history.diffusion.dynamics import Dynamics, return_cdf
 from riskdeck_volatility.history.diffusion.quotes import Inferred, Maturities, Quote, infer_variance
 from riskdeck_volatility.history.distribution import QuantileGrid, cdf_quantiles
-from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery
+from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery, drift_warnings
 from riskdeck_volatility.pricing import HestonParameters, simulate_heston
 
 if TYPE_CHECKING:
@@ -124,8 +124,8 @@ def highest_kappa_theta(data: IndexHistory) -> float:
     return float(np.min(2 * data.implied_vol[:, 0] ** 2 / data.maturity[:, 0]))
 
 
-def heston_warnings(dynamics: Dynamics, inferred: Inferred) -> list[str]:
-    found, unreachable = [], inferred.unbent == 0
+def heston_warnings(data: IndexHistory, dynamics: Dynamics, inferred: Inferred) -> list[str]:
+    found, unreachable = drift_warnings(data), inferred.unbent == 0
     if unreachable.any():
         found.append(
             f"On {unreachable.sum()} of {len(unreachable)} dates the implied volatility is below the lowest "

@@ -14,7 +14,7 @@ import scipy
 from riskdeck import Array, Model, Seed, estimate_table, likelihood_statistics
 from riskdeck_volatility.history.data import IndexHistory
 from riskdeck_volatility.history.distribution import LEVELS, QuantileGrid
-from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery, recent, require_returns
+from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery, drift_warnings, recent, require_returns
 from riskdeck_volatility.history.models.paths import Shocks, check_paths, draw_seed, simulated_quantiles
 from riskdeck_volatility.history.sources import TASK, history_of
 
@@ -84,7 +84,7 @@ class Garch(Model):
                 "persistence": persistence,
             },
             converged=not result.convergence_flag,
-            warnings=warnings,
+            warnings=warnings + drift_warnings(data),
             seed=draw_seed(rng),
         )
 

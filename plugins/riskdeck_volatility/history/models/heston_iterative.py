@@ -86,7 +86,8 @@ class HestonIterative(Model):
         prices = _PriceFit(data, likelihood, self._price_bounds(start[2]))
         pricing = prices.clipped(start)
         risk = np.array([pricing[3], 0.0, self.lambda2_start])
-        log, settled = [], False
+        log: list[dict[str, float]] = []
+        settled = False
         while not settled and len(log) < self.max_iterations:
             before = _risk_neutral(pricing)
             variance, _, unbent = likelihood.infer(before)
@@ -120,7 +121,7 @@ class HestonIterative(Model):
             estimates=found.estimates(lambda values: reported(_dynamics(model, values))),
             statistics=statistics,
             converged=settled and found.converged,
-            warnings=warnings + heston_warnings(dynamics, inferred),
+            warnings=warnings + heston_warnings(data, dynamics, inferred),
             iterations=pd.DataFrame(log),
         )
 

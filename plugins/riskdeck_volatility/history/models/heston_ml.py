@@ -89,7 +89,7 @@ class HestonML(Model):
             warnings=[
                 *found.warnings(),
                 *self._identification(estimates, further),
-                *heston_warnings(dynamics, inferred),
+                *heston_warnings(data, dynamics, inferred),
                 *(
                     f"{name!r} has fewer than {FEWEST_QUOTES} quotes and is not used."
                     for name in sorted(unused)

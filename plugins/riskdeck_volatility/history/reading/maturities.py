@@ -19,6 +19,11 @@ _KNOWN = {
 }
 
 
+def known_maturity(column: str) -> str | None:
+    """The maturity of the volatility index that a column is named after."""
+    return _KNOWN.get(column.strip().casefold())
+
+
 def settle_maturities(
     columns: tuple[str, ...], given: str | tuple[str, ...] | None, notes: list[str]
 ) -> tuple[str, ...]:
@@ -28,7 +33,7 @@ def settle_maturities(
                 f"data.maturity needs one entry for each of the {len(columns)} implied volatilities."
             )
         return listed(given)
-    known = [_KNOWN.get(name.strip().casefold(), "") for name in columns]
+    known = [known_maturity(name) for name in columns]
     if len(columns) > 1 and not all(known):
         raise InputError(f"Give the maturities of {', '.join(columns)}, as in data.maturity=[30d,3m].")
     settled = tuple(maturity or "30d" for maturity in known)

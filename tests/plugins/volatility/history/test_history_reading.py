@@ -194,6 +194,11 @@ def test_the_publishers_files_join_to_the_prepared_history(reference, stoxx):
     assert joined.rows(joined.dates.isin(prepared.dates)).content_hash() == prepared.content_hash()
 
 
+def test_of_the_publishers_files_only_the_indices_are_suggested(stoxx):
+    paths = stoxx.path, stoxx.implied_vol_path, stoxx.rate_path
+    assert [IndexHistoryFile.suggest(read_table(path)) is not None for path in paths] == [True, False, False]
+
+
 def test_the_calendar_reproduces_the_vstoxx_from_its_sub_indices(stoxx):
     history = replace(stoxx, implied_vol=("V2TX", "V6I1", "V6I2"), start="2006").load()
     _, near, far = history.maturity.T
