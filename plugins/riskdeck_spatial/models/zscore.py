@@ -175,10 +175,10 @@ class _LaggedRating(_LinearRating):
 
     def _instruments(self, data: FirmData, covariates: Array, design: Array, used: Array) -> Array:
         count, lagged = covariates.shape[1], data.weights.lag(covariates) if self.wx else covariates
-        instruments = np.empty((len(design), count * self.instrument_order))
+        instruments = np.empty((len(design), count * self.instrument_order), order="F")
         for power in range(self.instrument_order):
             lagged = data.weights.lag(lagged)
-            instruments[:, power * count : (power + 1) * count] = lagged[used]
+            instruments[:, power * count : (power + 1) * count] = lagged if used.all() else lagged[used]
         across = design.T @ standardise(instruments)
         gram = np.block([[design.T @ design, across], [across.T, instruments.T @ instruments]])
         kept = independent(gram)[design.shape[1] :]

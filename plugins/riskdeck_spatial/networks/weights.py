@@ -201,7 +201,7 @@ class PanelWeights:
     """A block-diagonal W over the rows of a panel. Periods with the same firms and links share a block."""
 
     def __init__(self, blocks: list[tuple[Weights, Array]]) -> None:
-        """Each block comes with its row numbers, of shape (firms, periods)."""
+        """Each block comes with its row numbers, of shape (firms, periods). A period's are consecutive."""
         self.blocks = blocks
         self.size = sum(rows.size for _, rows in blocks)
         self.linked = self.each_firm(lambda block: block.linked) > 0
@@ -211,6 +211,11 @@ class PanelWeights:
             return operation(self.blocks[0][0], values)
         result = np.empty(values.shape)
         for block, rows in self.blocks:
+            if block.size > EXACT_UP_TO and values.size > len(values):
+                # Several columns of a large period are worth a call of their own, which spares a copy.
+                for first in rows[0]:
+                    result[first : first + block.size] = operation(block, values[first : first + block.size])
+                continue
             gathered = values[rows]
             result[rows] = operation(block, gathered.reshape(len(rows), -1)).reshape(gathered.shape)
         return result

@@ -83,3 +83,16 @@ def test_conditioning_matches_the_partitioned_normal(case):
     np.testing.assert_allclose(mean, gain @ residuals[~unknown], atol=1e-7)
     left = covariance[unknown][:, unknown] - gain @ covariance[~unknown][:, unknown]
     np.testing.assert_allclose(variance, left.diagonal(), atol=1e-7)
+
+
+@pytest.mark.parametrize("exact_up_to", [0, 2000])
+def test_periods_that_share_a_block_keep_their_own_rows(monkeypatch, exact_up_to):
+    monkeypatch.setattr(module, "EXACT_UP_TO", exact_up_to)
+    (shared, w), (other, v) = sparse_case(), sparse_case(40)
+    rows = np.arange(160)
+    panel = module.PanelWeights(
+        [(shared, np.column_stack([rows[:60], rows[100:]])), (other, rows[60:100, None])]
+    )
+    values, whole = np.random.default_rng(0).random((160, 3)), scipy.linalg.block_diag(w, v, w)
+    for part in (values, values[:, 0]):
+        np.testing.assert_allclose(panel.solve(0.6, part), inverse(whole, 0.6) @ part)
