@@ -31,7 +31,7 @@ from riskdeck.tracking.store import SWEEP_FILE, Store, now_ms
 def run_grid(request: Request, plan: Plan, datasets: Datasets) -> int:
     """Run what is missing of the plan. Returns the exit status."""
     store, experiment_id = _open_store(request, plan.points[0].data.label)
-    finished = finished_runs(store, experiment_id) if request.options.resume else {}
+    finished = _finished_runs(store, experiment_id) if request.options.resume else {}
     reused = [finished[point.key] for point in plan.points if point.key in finished]
     missing = [point for point in plan.points if point.key not in finished]
     grid_key = content_hash(sorted(point.key for point in plan.points))[:32]
@@ -76,9 +76,8 @@ def experiment_name(request: Request, data_label: str) -> str:
     return re.sub(r"[^\w-]+", "_", re.sub(r"\.[a-z]{2,7}\b", "", data_label)).strip("_")[:100] or "riskdeck"
 
 
-def finished_runs(store: Store, experiment_id: str) -> dict[str, RunRecord]:
-    runs = store.search([experiment_id], {records.KIND: "run"}, "attributes.status = 'FINISHED'")
-    return {run.key: run for run in records.one_per_point(runs)}
+def _finished_runs(store: Store, experiment_id: str) -> dict[str, RunRecord]:
+    return {run.key: run for run in store.experiment_runs(experiment_id) if run.finished}
 
 
 def _open_store(request: Request, data_label: str) -> tuple[Store, str]:

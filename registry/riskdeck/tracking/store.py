@@ -23,6 +23,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from riskdeck.errors import InputError, StoreError, unknown_name
 from riskdeck.redaction import redact
 from riskdeck.tracking import location
+from riskdeck.tracking.fast_search import search_database
 from riskdeck.tracking.records import ERROR, KIND, LAUNCH, PARENT, RECORD_VERSION, RunRecord, one_per_point
 
 SWEEP_FILE = "sweep.json"
@@ -101,6 +102,8 @@ class Store:
         self, experiment_ids: Sequence[str], tags: Mapping[str, str], *conditions: str
     ) -> list[RunRecord]:
         """The runs with these tags, whose values are riskdeck's own hashes and ids, never users' text."""
+        if not conditions and (found := search_database(self.uri, experiment_ids, tags)) is not None:
+            return found
         query = " and ".join([*(f"tags.`{key}` = '{value}'" for key, value in tags.items()), *conditions])
         with self.guarded():
             runs = _all_pages(self.client.search_runs, list(experiment_ids), query)

@@ -53,7 +53,11 @@ def open_ui(experiment: str | None, port: int | None, browser: bool) -> int:
         ],
         # In the environment, a password in the URI stays out of the process list.
         env=os.environ
-        | {"MLFLOW_BACKEND_STORE_URI": store.uri, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"},
+        | {
+            "MLFLOW_BACKEND_STORE_URI": store.uri,
+            "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+            "PYTHONWARNINGS": "ignore",
+        },
         stdin=subprocess.DEVNULL,
     )
     try:
@@ -64,7 +68,7 @@ def open_ui(experiment: str | None, port: int | None, browser: bool) -> int:
                 )
             time.sleep(0.2)
         _announce(f"http://{LOOPBACK}:{port}{view}", browser)
-        print("Press Ctrl-C to stop.", flush=True)
+        print("Click + beside a sweep to see its runs. Press Ctrl-C to stop.", flush=True)
         return int(server.wait() != 0)
     except KeyboardInterrupt:
         return 0
