@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Metric
+from riskdeck.metrics import events_of
 
 
 def roc_curve(events: Array, scores: Array) -> tuple[Array, Array, Array]:
@@ -27,11 +28,6 @@ def youden_threshold(events: Array, scores: Array) -> float:
     levels, false_rate, true_rate = roc_curve(events, scores)
     best = int(np.argmax(true_rate - false_rate))
     return float(levels[best : best + 2].mean())
-
-
-def events_of(table: pd.DataFrame) -> Array:
-    """The defaults in a table of predictions: ratings have them in a column of their own."""
-    return table["event" if "event" in table else "observed"].to_numpy(dtype=float)
 
 
 class _Confusion(NamedTuple):
