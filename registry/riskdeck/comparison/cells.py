@@ -17,8 +17,8 @@ _LEGEND = (
 
 @dataclass(frozen=True)
 class Column:
-    heading: tuple[str, str]
-    """In two lines, which keeps the columns narrow."""
+    heading: tuple[str, ...]
+    """Its lines, which keep the column narrow. Joined, they are the whole heading."""
     cells: list[str]
 
 
@@ -34,7 +34,7 @@ def number_format(values: Sequence[float | None]) -> Callable[[float | None], st
         if value is None:
             return ""
         text = f"{value:.{decimals}f}"
-        return text if len(text.lstrip("-")) <= 8 else f"{value:.3e}"
+        return text if len(text.lstrip("-")) <= 9 else f"{value:.3e}"
 
     return show
 
@@ -56,9 +56,9 @@ def score_columns(board: Leaderboard, entries: Sequence[Entry]) -> list[Column]:
     membership = {True: "yes", False: "no", None: ""}
     columns = [
         Column(_heading(board.criterion.key), [show(entry.score) for entry in entries]),
-        Column(("95%", "interval"), intervals),
-        Column(("p vs", "best"), [p_text(entry.p_value) for entry in entries]),
-        Column(("in", "set"), [membership[entry.in_set] for entry in entries]),
+        Column(("95% ", "interval"), intervals),
+        Column(("p vs ", "best"), [p_text(entry.p_value) for entry in entries]),
+        Column(("in ", "set"), [membership[entry.in_set] for entry in entries]),
     ]
     return [column for column in columns if any(column.cells)]
 

@@ -111,9 +111,10 @@ def default_criterion(task: Task | None, runs: Sequence[RunRecord]) -> Criterion
         reason = "has no sign" if task.primary_metric in _UNSIGNED else "is not finite for any run"
         return replace(tested, note=f"The task's own criterion, test.{task.primary_metric}, {reason}.")
     sizes = {run.metrics.get("fit.nobs") for run in runs}
-    comparable = len(sizes) == 1 and all("fit.aic" in run.metrics for run in runs)
+    same_footing = len(sizes) == 1 and all("fit.aic" in run.metrics for run in runs)
     in_sample = [f"train.{name}" for name in signed]
-    fitted = _first_logged(["fit.aic", *in_sample] if comparable else [*in_sample, "fit.aic"], runs)
+    aic = ["fit.aic"] if task is None or task.comparable_likelihoods else []
+    fitted = _first_logged(aic + in_sample if same_footing else in_sample + aic, runs)
     if fitted is None:
         return None
     return replace(fitted, note=f"There is no backtest score, so {fitted.key} stands in for it.")

@@ -106,6 +106,8 @@ def _leaderboard(runs: list[RunRecord], criterion: Criterion | None) -> Leaderbo
     shown = dict.fromkeys((f"test.{task.primary_metric}", *task.headline) if task else ())
     board.headline = tuple(k for k in shown if k != criterion.key and any(k in run.metrics for run in runs))
     board.notes += [criterion.note] if criterion.note else []
+    if criterion.size_key and task and not task.comparable_likelihoods:
+        board.notes.append(f"This task's models describe different outcomes, so {criterion.key} may mislead.")
     if criterion.key.startswith("train.") and len({e.run.metrics.get("fit.nobs") for e in board.ranked}) > 1:
         board.notes.append("The fits differ in fit.nobs, so they may not be scored on the same observations.")
     return board

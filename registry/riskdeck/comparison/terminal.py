@@ -13,6 +13,7 @@ from riskdeck.output import printable
 
 WIDTH = 100
 _GAP = "  "
+_LONGEST_HEADING = 24
 _LONGEST_PROBLEM = 400
 
 
@@ -54,25 +55,53 @@ def _width(column: Column) -> int:
     return max(map(len, [*column.heading, *column.cells]))
 
 
+def _room(columns: Sequence[Column]) -> int:
+    return WIDTH - sum(_width(column) + len(_GAP) for column in columns)
+
+
+def _folded(column: Column, lines: int) -> Column:
+    """The column with its heading in this many lines."""
+    prefix, name = map(printable, column.heading)
+    name = name if len(name) <= _LONGEST_HEADING else name[: _LONGEST_HEADING - 3] + "..."
+    parts = [prefix + name] if lines == 1 else [prefix, name]
+    if lines == 3 and len(name) > max(8, *map(len, column.cells)) and "_" in name:
+        breaks = [place + 1 for place, mark in enumerate(name) if mark == "_"]
+        cut = min(breaks, key=lambda place: max(place, len(name) - place))
+        parts = [prefix, name[:cut], name[cut:]]
+    return Column(("",) * (lines - len(parts)) + tuple(part.strip() for part in parts), column.cells)
+
+
 def _table(board: Leaderboard, entries: Sequence[Entry]) -> tuple[list[str], list[str]]:
     """Its lines, and the headline metrics that did not fit."""
-    names = [entry.name + "".join(f" [{mark}]" for mark in cells.marks(entry)) for entry in entries]
-    models = Column(("", "model"), [printable(name.partition(" ")[0]) for name in names])
-    ranks = Column(("", "#"), [str(entry.rank) for entry in entries])
-    ids = Column(("", "run"), [entry.short_id for entry in entries])
-    numbers = [_shortened(column) for column in cells.score_columns(board, entries)]
-    room = WIDTH - sum(_width(column) + len(_GAP) for column in (ranks, ids, *numbers))
-    left_out = []
-    for column in cells.headline_columns(board, entries):
-        needed = _width(_shortened(column)) + len(_GAP)
-        if room - needed >= _width(models):
-            numbers.append(_shortened(column))
-            room -= needed
-        else:
-            left_out.append("".join(column.heading))
-    widths = [_width(ranks), _width(ids), min(room, max(_width(models), *map(len, names)))]
-    widths += map(_width, numbers)
+    names = [
+        printable(" ".join([*entry.name.split(), *(f"[{mark}]" for mark in cells.marks(entry))]))
+        for entry in entries
+    ]
+    headline = cells.headline_columns(board, entries)
+    wanted = [
+        Column(("", "#"), [str(entry.rank) for entry in entries]),
+        Column(("", "run"), [entry.short_id for entry in entries]),
+        *cells.score_columns(board, entries),
+        *headline,
+    ]
+    whole = max(len("model"), *map(len, names))
+    least = max(len("model"), *(len(name.partition(" ")[0]) for name in names))
+    # To make room, headings are folded, then settings move to a line of their own, and last, columns go.
+    for lines, needed in ((1, whole), (2, least), (3, least)):
+        columns = [_folded(column, lines) for column in wanted]
+        if _room(columns) >= needed:
+            break
+    left_out: list[str] = []
+    while headline and _room(columns) < least:
+        left_out.insert(0, "".join(headline.pop().heading))
+        columns.pop()
+    widths = list(map(_width, columns))
+    widths.insert(2, min(_room(columns), whole))
+    columns.insert(2, _folded(Column(("", "model"), names), lines))
+    return _lines(columns, widths), left_out
 
+
+def _lines(columns: Sequence[Column], widths: Sequence[int]) -> list[str]:
     def line(row: Sequence[str]) -> str:
         padded = (
             cell.ljust(width) if position in (1, 2) else cell.rjust(width)
@@ -80,20 +109,11 @@ def _table(board: Leaderboard, entries: Sequence[Entry]) -> tuple[list[str], lis
         )
         return _GAP.join(padded).rstrip()
 
-    columns = [ranks, ids, Column(models.heading, names), *numbers]
-    lines = [line(row) for row in zip(*(column.heading for column in columns), strict=True)]
+    lines = [line(row) for row in zip(*(column.heading for column in columns), strict=True) if any(row)]
     lines.append(line(["-" * width for width in widths]))
     below = WIDTH - widths[0] - widths[1] - 3 * len(_GAP)
     for rank, run_id, name, *figures in zip(*(column.cells for column in columns), strict=True):
-        # Settings that do not fit beside the model go on a line of their own, under the figures.
-        whole = printable(" ".join(name.split()))
-        cut = len(whole) if len(whole) <= widths[2] else min(widths[2], len(whole.partition(" ")[0]))
-        lines.append(line([rank, run_id, whole[:cut], *figures]))
-        lines += [line(["", "", _GAP + part]) for part in _wrap(whole[cut:], below)]
-    return lines, left_out
-
-
-def _shortened(column: Column, longest: int = 20) -> Column:
-    prefix, name = column.heading
-    name = printable(name if len(name) <= longest else name[: longest - 3] + "...")
-    return Column((prefix, name), column.cells)
+        cut = len(name) if len(name) <= widths[2] else min(widths[2], len(name.partition(" ")[0]))
+        lines.append(line([rank, run_id, name[:cut], *figures]))
+        lines += [line(["", "", _GAP + part]) for part in _wrap(name[cut:], below)]
+    return lines

@@ -84,6 +84,8 @@ def _tested_standing(board: Leaderboard) -> tuple[Tone, str, list[str]]:
         details.append(f"The backtest does rule out {_listed(beaten)}.")
     if board.freedom is not None and board.freedom < _LITTLE_FREEDOM:
         details.append("With so little independent data, only a large difference could show.")
+    if len(others) + 1 < len(board.ranked) and others[-1].in_set:
+        details.append("Runs further down, which were not tested, may be as good.")
     if simpler := _simpler(best, rivals):
         details.append(f"If simplicity decides, {simpler.name} has the fewest parameters of those left.")
     return "open", f"{best.name} scores best, but its lead over {_listed(rivals)} could be chance.", details

@@ -26,8 +26,8 @@ class Row:
 class Standings:
     board: Leaderboard
     verdict: Verdict
-    score_headings: list[tuple[str, str]]
-    headline_headings: list[tuple[str, str]]
+    score_headings: list[tuple[str, ...]]
+    headline_headings: list[tuple[str, ...]]
     rows: list[Row]
     unranked: list[Entry]
     notes: list[str]

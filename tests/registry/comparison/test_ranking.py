@@ -147,6 +147,13 @@ def test_information_criteria_compare_only_on_equal_observations(store):
     assert "differ in fit.nobs" in board.notes[-1]
 
 
+def test_likelihoods_of_different_outcomes_do_not_rank_unasked(store, monkeypatch):
+    monkeypatch.setattr(type(get_registry().tasks["level"]), "comparable_likelihoods", False)
+    runs = [fitted_only(store, "a", 20, 50, 1), fitted_only(store, "b", 10, 50, 2)]
+    assert only_board(store, runs).criterion.key == "train.mae"
+    assert "may mislead" in only_board(store, runs, "aic").notes[0]
+
+
 def test_runs_with_no_score_at_all_are_still_listed(store):
     assert "No run has a score" in format_leaderboards(compare_runs(store, [store.add("a", None)]))
 
@@ -246,6 +253,17 @@ def test_the_table_fits_100_columns_and_shows_only_what_varies(store):
     assert "fixed" not in text
     assert "\x1b" not in text
     assert all(run.run_id[:8] in text for run in runs)
+
+
+def test_headings_fold_before_a_column_goes_and_a_lost_column_is_named(store, monkeypatch):
+    keys = [f"fit.a_long_name_{number}" for number in range(6)]
+    runs = [store.add(name, metrics=dict.fromkeys(keys, 0.25)) for name in "ab"]
+    for count, lost in ((1, False), (4, False), (6, True)):
+        monkeypatch.setattr(type(get_registry().tasks["level"]), "headline", keys[:count])
+        text = format_leaderboards(compare_runs(store, runs))
+        assert max(map(len, text.splitlines())) <= 100
+        assert ("No room for" in text) == lost == (text.count("0.2500") < 2 * count)
+        assert (keys[0] in text) == (count == 1)
 
 
 def test_the_answer_does_not_depend_on_the_order_of_the_runs(store):

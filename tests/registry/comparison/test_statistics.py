@@ -170,7 +170,7 @@ def test_losses_that_never_vary_get_no_interval():
 
 def test_an_interval_stays_inside_what_the_score_can_be():
     assert interval(estimates.of_mean(np.r_[np.ones(9), 0], clusters_of(range(10))))[1] == 1
-    assert interval(estimates.of_mean(np.r_[np.zeros(9), 50], clusters_of(range(10))))[0] == 0
+    assert interval(estimates.of_mean(np.r_[np.zeros(9), 50], clusters_of(range(10))))[0] > 0
 
 
 @pytest.mark.parametrize(

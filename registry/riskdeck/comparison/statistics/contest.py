@@ -42,6 +42,9 @@ def interval(score: Estimate) -> tuple[float, float] | None:
     half = math.sqrt(variance.item()) * scipy.special.stdtrit(freedom, 1 - LEVEL / 2)
     if half <= 1e-12 * abs(score.value):
         return None
+    if score.skewed:
+        factor = math.exp(half / score.value)
+        return score.value / factor, score.value * factor
     return max(score.value - half, score.bounds[0]), min(score.value + half, score.bounds[1])
 
 

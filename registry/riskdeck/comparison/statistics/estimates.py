@@ -30,6 +30,8 @@ class Estimate:
     freedom: float
     bounds: tuple[float, float]
     """What the value cannot leave."""
+    skewed: bool = False
+    """Whether it is a mean of sizes, whose error is nearer to symmetric on a log scale."""
 
 
 def choose_method(metric: Metric, table: pd.DataFrame) -> Method:
@@ -63,7 +65,11 @@ def of_mean(losses: Array, clusters: Clusters) -> Estimate:
         raise CannotTell("the losses are not finite")
     mean = float(losses[defined].mean())
     errors = np.where(defined, losses - mean, 0) / defined.sum()
-    return _from_rows(mean, errors, clusters, [defined], _bounds(losses[defined]))
+    bounds = _bounds(losses[defined])
+    indicators = ((losses == 0) | (losses == 1) | ~defined).all()
+    return replace(
+        _from_rows(mean, errors, clusters, [defined], bounds), skewed=bounds[0] == 0 and not indicators
+    )
 
 
 def of_auc(observed: Array, prediction: Array, clusters: Clusters) -> Estimate:
