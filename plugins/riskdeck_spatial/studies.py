@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Evaluation, Findings, Model, Source, read_table
+from riskdeck.metrics import events_of
 from riskdeck.plotting import MUTED, new_figure
-from riskdeck_spatial.metrics import events_of
 from riskdeck_spatial.models.spatial_logit import SpatialLogit
 from riskdeck_spatial.plots import curve_points
 from riskdeck_spatial.sources import Firms
