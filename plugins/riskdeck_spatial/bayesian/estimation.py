@@ -17,7 +17,8 @@ from riskdeck_spatial.bayesian.observations import Observations
 from riskdeck_spatial.bayesian.predictors import Predictor
 from riskdeck_spatial.bayesian.programs import cross_section_program, panel_program, pooled_program
 from riskdeck_spatial.data import DefaultData
-from riskdeck_spatial.models.logistic import balancing, separation
+from riskdeck_spatial.models.algebra import balancing
+from riskdeck_spatial.models.logistic import separation
 from riskdeck_spatial.preparation import Preparation
 
 if TYPE_CHECKING:
@@ -135,8 +136,9 @@ def _results(
     """The fields that every fit has."""
     names, estimates = preparation.parameter_names, posterior.estimates()
     design = np.column_stack([np.ones(len(outcome)), covariates])
-    index = design @ estimates.loc[names, "estimate"].to_numpy()
-    separated = separation(design @ balancing(design), outcome, index, names)
+    transform = balancing(design)
+    point = np.linalg.solve(transform, estimates.loc[names, "estimate"].to_numpy())
+    separated = separation(design @ transform, outcome, point, names)
     return {
         "model": model,
         "preparation": preparation,

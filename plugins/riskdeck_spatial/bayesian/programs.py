@@ -94,11 +94,13 @@ def _whitened(data: Variables) -> Any:
     import pymc as pm
 
     white = pm.Flat("_white", shape=data["pilot_beta"].shape)
-    return data["pilot_beta"] + (data["colouring"] * white).sum(axis=1)
+    return data["pilot_beta"] + data["colouring"] @ white
 
 
 def _normal_prior(beta: Any, data: Variables) -> None:
     import pymc as pm
 
     pm.Deterministic("beta", beta)
-    pm.Potential("beta_prior", -0.5 * (((beta - data["beta_mean"]) / data["beta_sd"]) ** 2).sum())
+    scores = (beta - data["beta_mean"]) / data["beta_sd"]
+    # Not a sum of squares: PyTensor orders that one's shape checks by chance, and then misses its cache.
+    pm.Potential("beta_prior", -0.5 * (scores @ scores))

@@ -102,11 +102,15 @@ def _compile_function(model: Any, recorded: list[Any], inputs: dict[Any, Any]) -
     import pymc
     import pytensor
     import pytensor.tensor as pt
+    from pytensor.graph import rewrite_graph
+    from pytensor.graph.rewriting.basic import MergeOptimizer
 
-    log_density = pymc.pytensorf.rewrite_pregrad(model.logp())
+    # Merged before any rewriting, so that what the density and a deterministic share is computed once.
+    graphs = [model.logp(), *model.replace_rvs_by_values(recorded)]
+    graphs = rewrite_graph(graphs, include=(), custom_rewrite=MergeOptimizer())
+    log_density, *values = pymc.pytensorf.rewrite_pregrad(graphs)
     gradients = pytensor.grad(log_density, model.value_vars)
-    outputs = [log_density, pt.concatenate([each.ravel() for each in gradients])]
-    outputs += model.replace_rvs_by_values(recorded)
+    outputs = [log_density, pt.concatenate([each.ravel() for each in gradients]), *values]
 
     point, ends, shapes = pt.dvector("point"), pt.lvector("ends"), pt.lvector("shapes")
     pieces, axis = {}, 0
