@@ -31,7 +31,7 @@ class CirProxy(Model):
         d log S = μ dt + √Y dZ,   corr(dZ, dW) = ρ
 
     Y is the proxy, taken at face value, so there is no price of risk. μ is the mean annual log return, and
-    ρ the sample correlation of returns with changes in √Y.
+    ρ the sample correlation of returns with changes in Y.
     """
 
     name: ClassVar[str] = "cir_proxy"
@@ -110,9 +110,12 @@ def realised_variance(history: IndexHistory, window: int) -> Array:
     return np.maximum(squares * history.periods_per_year, _LEAST_VARIANCE)
 
 
-def leverage(returns: Array, variance: Array) -> tuple[float, float]:
-    """The correlation of returns with changes in volatility, and its error with no normality assumed."""
-    changes = np.diff(np.sqrt(variance))
+def leverage(returns: Array, level: Array) -> tuple[float, float]:
+    """The correlation of returns with changes in ``level``, and its error with no normality assumed.
+
+    For the variance it estimates ρ, as both then scale alike. For the volatility it only describes the data.
+    """
+    changes = np.diff(level)
     pair = np.array([returns[-len(changes) :], changes])
     x, y = (pair - pair.mean(axis=1, keepdims=True)) / np.maximum(pair.std(axis=1, keepdims=True), 1e-300)
     rho = float(np.clip(np.mean(x * y), -0.999, 0.999))
@@ -125,8 +128,12 @@ def sample_statistics(data: IndexHistory) -> dict[str, float]:
     found = {"return_variance": returns.var(ddof=1) * data.periods_per_year}
     if data.quote_names:
         implied = data.implied_vol[:, 0] ** 2
-        found |= {"mean_implied_variance": implied.mean(), "corr_implied": leverage(returns, implied)[0]}
+        found |= {
+            "mean_implied_variance": implied.mean(),
+            "corr_implied": leverage(returns, np.sqrt(implied))[0],
+        }
     found |= {
-        f"corr_realised_{size}": leverage(returns, realised_variance(data, size))[0] for size in (5, 10, 20)
+        f"corr_realised_{size}": leverage(returns, np.sqrt(realised_variance(data, size)))[0]
+        for size in (5, 10, 20)
     }
     return found | {"mean_rate": data.rate.mean(), "mean_log_return": returns.mean()}

@@ -173,6 +173,12 @@ def test_the_proxy_has_no_risk_neutral_measure(history):
         CirProxy().fit(history).simulate(measure="Q")
 
 
+def test_the_proxy_recovers_a_variance_that_is_observed():
+    history, truth = CirProxy().recovery_case(np.random.default_rng(0))
+    estimates = CirProxy().fit(history).estimates.loc[list(truth)]
+    assert (np.abs(estimates["estimate"] - list(truth.values())) < 3 * estimates["se"]).all()
+
+
 def test_the_realised_proxy_is_the_mean_square_of_the_window(history):
     path = CirProxy(proxy="realised", window=10).fit(history).variance
     assert path.index[-1] == history.dates[-1]
