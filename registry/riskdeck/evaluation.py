@@ -44,12 +44,15 @@ def evaluate(
         )
     if reason := model.unsuitable(data):
         raise InputError(f"The model {model.name} does not suit {data.label}: {reason}")
-    scores = registry.metrics_of(task)
+    scores, backtest = registry.metrics_of(task), backtest or Backtest()
+    if backtest.kind != "none":
+        # An impossible backtest is refused before the fit, which may take minutes.
+        next(iter(backtest_splits(task, data, backtest, seed)), None)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         warnings.simplefilter("always", RuntimeWarning)
-        evaluation = _fit_on_everything(task, scores, model, data, backtest or Backtest(), seed)
-        if evaluation.backtest.kind != "none":
+        evaluation = _fit_on_everything(task, scores, model, data, backtest, seed)
+        if backtest.kind != "none":
             _run_backtest(task, scores, evaluation, data, seed, on_fold)
     raised = [str(item.message) for item in caught if issubclass(item.category, UserWarning | RuntimeWarning)]
     evaluation.warnings = list(dict.fromkeys([*evaluation.warnings, *raised]))

@@ -177,6 +177,10 @@ class Faulty(rd.Model):
     seconds: float = 0.0
     bias: float = 0.0
 
+    def unsuitable(self, data):
+        if self.fault == "undecided":
+            raise LookupError("cannot say")
+
     def fit(self, data, rng=None):
         Path(f"started-{self.fault}-{self.bias}").write_text(str(os.getpid()))
         time.sleep(self.seconds)

@@ -142,7 +142,7 @@ class Grid:
             accepted |= settings
             candidates += [Candidate(spec, groups, label, ignored) for spec in self._specs(config)]
         for settings, label, refusal in refused:
-            if not settings or not settings <= accepted:
+            if not candidates or not settings <= accepted:
                 raise refusal
             self.skipped[label] = str(refusal)
         check_limit("grid_points", len(candidates), "The grid")

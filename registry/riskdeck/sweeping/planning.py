@@ -37,15 +37,22 @@ class Plan:
 
 def make_plan(request: Request, datasets: Datasets) -> Plan:
     grid = Grid(request)
-    candidates, skipped, suited = grid.candidates(), grid.skipped, []
+    candidates, skipped = grid.candidates(), grid.skipped
+    suited, faulty = [], []
     for candidate in candidates:
         data, _ = datasets.load(candidate.spec.source)
-        if reason := candidate.spec.model.unsuitable(data):
+        try:
+            reason = candidate.spec.model.unsuitable(data)
+        except Exception:
+            # Its own run will raise this again and record it, and the others go on.
+            faulty.append(candidate)
+            continue
+        if reason:
             skipped[f"{candidate.label} on {data.label}"] = reason
         else:
             suited.append(candidate)
     points: dict[str, Point] = {}
-    for candidate in _aligned(suited, datasets):
+    for candidate in (*_aligned(suited, datasets), *faulty):
         data, data_hash = datasets.load(candidate.spec.source)
         key = candidate.spec.key(data_hash)
         if key not in points:

@@ -63,6 +63,11 @@ def test_failures_are_all_listed_and_stop_no_other_run(command):
     assert runs[-1].metrics["estimate.mu"] == pytest.approx(5, abs=0.5)
 
 
+def test_a_model_that_fails_while_the_grid_is_planned_fails_alone(command):
+    assert "cannot say" in command("run model=toy_faulty model.fault=undecided,none plots=none", status=1).out
+    assert sorted(status for _, status in statuses(open_store())) == ["FAILED", "FINISHED"]
+
+
 def test_a_sweep_in_which_every_run_finds_bad_input_has_status_2(command):
     assert "too few" in command("run model=toy_mean,toy_noisy backtest.horizon=40", status=2).err
 
