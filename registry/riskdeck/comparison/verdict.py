@@ -12,6 +12,8 @@ from riskdeck.comparison.leaderboard import Entry, Leaderboard
 Tone = Literal["clear", "open", "caution"]
 _NAMED = 3
 _LITTLE_FREEDOM = 10
+_CLOSE = 0.3
+"""The p-value of a run about one standard error behind. One that barely stays in the set is not close."""
 
 
 @dataclass(frozen=True)
@@ -84,15 +86,15 @@ def _tested_standing(board: Leaderboard) -> tuple[Tone, str, list[str]]:
         details.append(f"The backtest does rule out {_listed(beaten)}.")
     if board.freedom is not None and board.freedom < _LITTLE_FREEDOM:
         details.append("With so little independent data, only a large difference could show.")
+    elif simpler := _simpler(best, rivals):
+        details.append(f"If simplicity decides, {simpler.name} is close behind with fewer parameters.")
     if len(others) + 1 < len(board.ranked) and others[-1].in_set:
         details.append("Runs further down, which were not tested, may be as good.")
-    if simpler := _simpler(best, rivals):
-        details.append(f"If simplicity decides, {simpler.name} has the fewest parameters of those left.")
     return "open", f"{best.name} scores best, but its lead over {_listed(rivals)} could be chance.", details
 
 
 def _simpler(best: Entry, rivals: Sequence[Entry]) -> Entry | None:
-    sound = [best, *(entry for entry in rivals if not entry.convergence)]
+    sound = [best, *(entry for entry in rivals if not entry.convergence and (entry.p_pairwise or 0) > _CLOSE)]
     if not all("fit.npar" in entry.run.metrics for entry in sound):
         return None
     simplest = min(sound, key=lambda entry: entry.run.metrics["fit.npar"])

@@ -45,7 +45,7 @@ def test_a_narrow_lead_is_not_and_the_simpler_rival_is_named(store):
     verdict = str(verdict_of(only_board(store, runs)))
     assert "large scores best, but its lead over small could be chance" in verdict
     assert "rule out poor" in verdict
-    assert "small has the fewest parameters" in verdict
+    assert "small is close behind with fewer parameters" in verdict
 
 
 @pytest.mark.parametrize(

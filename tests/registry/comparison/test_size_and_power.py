@@ -74,10 +74,16 @@ def assert_nominal(rate, trials):
 @pytest.mark.parametrize(
     ("simulate", "runs", "trials"),
     [
-        case("12 periods", partial(time_series, periods=12), 2, 2000),
+        case("12 periods", partial(time_series, periods=12), 2, 2000, pytest.mark.system),
         case("24 periods", partial(time_series, periods=24), 2, 2000),
-        case("24 periods", partial(time_series, periods=24), 6, 1000),
-        case("60 persistent periods", partial(time_series, periods=60, persistence=0.7), 2, 2000),
+        case("24 periods", partial(time_series, periods=24), 6, 1000, pytest.mark.system),
+        case(
+            "60 persistent periods",
+            partial(time_series, periods=60, persistence=0.7),
+            2,
+            2000,
+            pytest.mark.system,
+        ),
         case("120 periods, overlap 6", partial(time_series, periods=120, overlap=6), 2, 2000),
         case(
             "120 periods, overlap 6",
@@ -86,7 +92,7 @@ def assert_nominal(rate, trials):
             1000,
             pytest.mark.system,
         ),
-        case("30 unequal clusters", unequal_clusters, 2, 2000),
+        case("30 unequal clusters", unequal_clusters, 2, 2000, pytest.mark.system),
         case("30 unequal clusters", unequal_clusters, 10, 1000, pytest.mark.system),
         case("AUC of repeated firms", repeated_firms, 2, 2000),
         case("AUC of repeated firms", repeated_firms, 5, 1000, pytest.mark.system),
