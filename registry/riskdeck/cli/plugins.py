@@ -1,12 +1,14 @@
 """``riskdeck plugins``."""
 
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 import pandas as pd
 
 from riskdeck.cli.arguments import add_format
 from riskdeck.discovery import get_registry
 from riskdeck.output import printable, write_table
+from riskdeck.registry import Shelf
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -15,7 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     registry = get_registry()
-    shelves = {
+    shelves: dict[str, list[Shelf[Any]]] = {
         "models": [registry.models],
         "tasks": [registry.tasks],
         "sources": list(registry.sources.values()),
