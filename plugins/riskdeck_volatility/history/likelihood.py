@@ -16,6 +16,8 @@ Terms = Callable[[Array], Array]
 """From parameters to the log-likelihood of each observation."""
 Bounds = Mapping[str, tuple[float, float]]
 
+_PERSISTENT = 0.5
+_BLOCKS = 16
 _GAIN_LEFT = 0.01
 """A fit has converged once a Newton step would add less than this to the log-likelihood."""
 
@@ -103,12 +105,13 @@ def examine(terms: Terms, values: Array, bounds: Bounds) -> Maximum:
     bound = (values == low) | (values == high)
     free = np.flatnonzero(~bound)
     widths = np.minimum(0.05 * unit, np.minimum(values - low, high - values))
-    scores, curvature = _derivatives(terms, values, here, np.diag(widths)[free])
+    scores, curvatures = _derivatives(terms, values, here, np.diag(widths)[free])
+    curvature = curvatures.sum(axis=0)
     covariance = np.zeros((len(values), len(values)))
     converged = bool(np.isfinite(curvature).all() and (np.linalg.eigvalsh(curvature) > 0).all())
     if converged:
         inverse, gradient = np.linalg.inv(curvature), scores.sum(axis=0)
-        sandwich = inverse @ _long_run_covariance(scores) @ inverse
+        sandwich = _robust_covariance(scores, curvatures, inverse)
         covariance[np.ix_(free, free)] = sandwich * np.outer(widths[free], widths[free])
         converged = bool(gradient @ inverse @ gradient / 2 < _GAIN_LEFT)
     inward = np.diag(np.where(values == low, 0.05, -0.05) * unit)[bound & (low < high)]
@@ -118,35 +121,41 @@ def examine(terms: Terms, values: Array, bounds: Bounds) -> Maximum:
 
 
 def _derivatives(terms: Terms, values: Array, here: Array, nudges: Array) -> tuple[Array, Array]:
-    """The scores and minus the Hessian, in units of the nudges."""
+    """Each observation's score and minus its Hessian, in units of the nudges."""
     shape = (len(nudges), len(here))
     above, below = (np.reshape([terms(values + sign * n) - here for n in nudges], shape) for sign in (1, -1))
-    curvature = np.diag(-(above + below).sum(axis=1))
+    bends = -(above + below).T
+    curvatures = bends[:, :, None] * np.eye(len(nudges))
     for i, j in combinations(range(len(nudges)), 2):
-        both = sum((terms(values + sign * (nudges[i] + nudges[j])) - here).sum() for sign in (1, -1))
-        curvature[i, j] = curvature[j, i] = -(both + curvature[i, i] + curvature[j, j]) / 2
-    return (above - below).T / 2, curvature
+        both = sum(terms(values + sign * (nudges[i] + nudges[j])) - here for sign in (1, -1))
+        curvatures[:, i, j] = curvatures[:, j, i] = -(both + bends[:, i] + bends[:, j]) / 2
+    return (above - below).T / 2, curvatures
 
 
-def _long_run_covariance(scores: Array) -> Array:
-    """Newey and West's estimator, with Andrews's number of lags for the most persistent score."""
-    count = len(scores)
+def _robust_covariance(scores: Array, curvatures: Array, inverse: Array) -> Array:
+    """Newey and West's sandwich, or a jackknife where the scores are as persistent as errors in quotes."""
     lagged = (scores[1:] * scores[:-1]).sum(axis=0) / (scores**2).sum(axis=0)
-    persistence = min(np.abs(lagged).max(initial=0), 0.995)
-    needed = 1.1447 * (count * (2 * persistence / (1 - persistence**2)) ** 2) ** (1 / 3)
-    lags = int(min(max(needed, 4 * (count / 100) ** (2 / 9)), count / 4))
-    if persistence < 0.5:
-        return _bartlett(scores, lags)
-    # Errors in quotes last for months, which the weights alone understate: take out a VAR(1) and put it back.
-    carried = np.linalg.lstsq(scores[:-1], scores[1:])[0]
-    carried *= min(1, 0.99 / np.abs(np.linalg.eigvals(carried)).max())
-    restore = np.linalg.inv(np.eye(len(carried)) - carried)
-    return restore.T @ _bartlett(scores[1:] - scores[:-1] @ carried, lags) @ restore
-
-
-def _bartlett(scores: Array, lags: int) -> Array:
+    if lagged.max(initial=0) > _PERSISTENT:
+        return _block_jackknife(scores, curvatures)
+    lags = int(4 * (len(scores) / 100) ** (2 / 9))
     total = scores.T @ scores
     for lag in range(1, lags + 1):
         product = scores[lag:].T @ scores[:-lag]
         total += (1 - lag / (lags + 1)) * (product + product.T)
-    return total
+    return inverse @ total @ inverse
+
+
+def _block_jackknife(scores: Array, curvatures: Array) -> Array:
+    """From the Newton step that leaving out each block of dates would cause.
+
+    A few volatile episodes hold much of the information. The fit bends towards their errors, which hides
+    those errors from a sandwich.
+    """
+    length = max(len(scores) // _BLOCKS, 1)
+
+    def blocks(values: Array) -> Array:
+        running = np.cumsum(np.concatenate([values, values[:length]]), axis=0)
+        return running[length:] - running[:-length]
+
+    steps = np.linalg.solve(curvatures.sum(axis=0) - blocks(curvatures), blocks(scores)[..., None])[..., 0]
+    return steps.T @ steps * (1 - length / len(scores)) / length

@@ -1,5 +1,6 @@
 """The implied volatility that Heston's model quotes at a given variance, and its inverse."""
 
+import math
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,7 +16,6 @@ FLOOR = 1e-4
 """The scale on which an inferred variance is bent away from zero."""
 _OFFSET = 0.01
 _VARIANCE_NODES = chebyshev.chebpts1(20)
-_MATURITY_NODES = chebyshev.chebpts1(10)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_VARIANCE_NODES, len(_VARIANCE_NODES) - 1))
 
 
@@ -33,12 +33,14 @@ class Maturities:
     def __init__(self, years: Array) -> None:
         self.nodes, position = np.unique(years, return_inverse=True)
         self.weights: Array | None = None
-        if len(self.nodes) > len(_MATURITY_NODES):
-            low, high = np.log(self.nodes[[0, -1]])
-            degree = len(_MATURITY_NODES) - 1
+        low, high = np.log(self.nodes[[0, -1]])
+        # Pricing is what a fit spends its time on, and a narrow range of maturities needs few nodes.
+        degree = 2 + math.ceil(4 * (high - low))
+        if len(self.nodes) > degree + 1:
+            points = chebyshev.chebpts1(degree + 1)
             basis = chebyshev.chebvander(2 * (np.log(years) - low) / (high - low) - 1, degree)
-            self.weights = np.linalg.solve(chebyshev.chebvander(_MATURITY_NODES, degree).T, basis.T)
-            self.nodes = np.exp(low + (high - low) * (_MATURITY_NODES + 1) / 2)
+            self.weights = np.linalg.solve(chebyshev.chebvander(points, degree).T, basis.T)
+            self.nodes = np.exp(low + (high - low) * (points + 1) / 2)
         elif len(self.nodes) > 1:
             self.weights = np.eye(len(self.nodes))[:, position]
 

@@ -10,7 +10,13 @@ VARIANCE = np.geomspace(0.01, 0.8, 40)
 
 
 @pytest.mark.parametrize(
-    "years", [np.full(40, 30 / 365), np.resize([0.1, 0.5, 2], 40), np.linspace(28, 63, 40) / 365]
+    "years",
+    [
+        np.full(40, 30 / 365),
+        np.resize([0.1, 0.5, 2], 40),
+        np.linspace(28, 63, 40) / 365,
+        np.linspace(0.4, 0.5, 40),
+    ],
 )
 def test_inversion_and_jacobian_agree_with_pricing_each_option(years):
     price, slopes = heston_gradient(MODEL, VARIANCE, years, 100, 100)
