@@ -44,9 +44,9 @@ def weak_identification(posterior: Posterior, priors: Priors) -> list[str]:
     if np.median(scale) > _SWAMPING_SCALE:
         return [
             "The data do not bound tau away from 0, so the priors set its size and that of the coefficients, "
-            f"which are about {np.median(scale):.0f} times a plain logit's. Their signs and ratios, the "
-            "table marginal_coefficients and the forecasts are meaningful. For coefficients on the usual "
-            "scale, use model.standardize=true model.beta_prior=[0,2.5] model.intercept_prior=[0,2.5]."
+            f"which are about {np.median(scale):.0f} times a plain logit's. The table marginal_coefficients "
+            "has them on the usual scale, shrunk by the priors. For estimates that are easier to read, use "
+            "model.standardize=true model.beta_prior=[0,1] model.intercept_prior=[0,2.5]."
         ]
     found = []
     for name in (name for name in ("alpha", "tau", "gamma") if name in priors):

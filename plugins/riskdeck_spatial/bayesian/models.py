@@ -18,6 +18,8 @@ from riskdeck_spatial.data import DefaultData
 from riskdeck_spatial.preparation import PreparedModel
 
 _NORMAL_PRIORS = ("intercept", "beta", "trend")
+# The sampler thins longer vectors, and the diagnostics need every draw of each coefficient.
+_MOST_COVARIATES = 255
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,12 +54,22 @@ class BayesLogit(BayesianModel, PreparedModel):
                 "a mean and a positive standard deviation" if normal else "two positive numbers",
             )
 
+    def unsuitable(self, data: DefaultData) -> str | None:  # type: ignore[override]
+        if len(data.names) > _MOST_COVARIATES:
+            return f"it takes at most {_MOST_COVARIATES} covariates"
+        return super().unsuitable(data)
+
     def fit(self, data: DefaultData, rng: Seed = None) -> BayesLogitFit:
+        self._require_suitable(data)
         return fit_pooled(self, data, rng)
 
     def recovery_case(self, rng: np.random.Generator) -> tuple[DefaultData, dict[str, float]]:
         data, truth = _simulated(rng, scenario="space", firms=1000, periods=1, tau=1e8)
         return data, {name: value for name, value in truth.items() if name not in ("alpha", "tau")}
+
+    def _require_suitable(self, data: DefaultData) -> None:
+        if reason := self.unsuitable(data):
+            raise InputError(f"The model {self.name} does not suit {data.label}: {reason}.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +86,7 @@ class Car(BayesLogit):
 
     name: ClassVar[str] = "car"
 
+    target_accept: float = 0.9
     alpha_prior: Prior = (1.0, 1.0)
     """The two shapes of a beta law."""
     tau_prior: Prior = (1.0, 0.1)
@@ -97,10 +110,6 @@ class Car(BayesLogit):
     def recovery_case(self, rng: np.random.Generator) -> tuple[DefaultData, dict[str, float]]:
         return _simulated(rng, scenario="space", firms=900, periods=1, tau=1.0)
 
-    def _require_suitable(self, data: DefaultData) -> None:
-        if reason := self.unsuitable(data):
-            raise InputError(f"The model {self.name} does not suit {data.label}: {reason}.")
-
 
 @dataclass(frozen=True, kw_only=True)
 class Ast(Car):
@@ -117,6 +126,7 @@ class Ast(Car):
     _fewest_periods: ClassVar[int] = 2
     _scenario: ClassVar[str] = "space_time"
 
+    target_accept: float = 0.8
     rho_prior: Prior = (1.0, 1.0)
     """The two shapes of a beta law, stretched from −1 to 1."""
     sigma2_prior: Prior = (1.0, 0.1)

@@ -167,6 +167,15 @@ def test_a_backtest_of_every_panel_model_compiles_nothing_more(ast):
     assert compiling._compile_structure.cache_info().misses == before
 
 
+def test_a_panel_needs_no_covariates_and_may_have_a_period_without_outcomes():
+    data = SMALL.load()
+    outcome = np.where(data.period == 2, np.nan, data.outcome)
+    fit = Ast(**SHORT).fit(replace(data, names=(), covariates=data.covariates[:, :0], outcome=outcome), 0)
+    levels = fit.tables()["period_levels"]
+    assert (levels["upper"] - levels["lower"]).idxmax() == 3
+    assert list(fit.estimates.index) == ["intercept", "alpha", "tau", "rho", "sigma"]
+
+
 def test_separation_is_flagged():
     x = np.linspace(-1, 1, 60)
     fit = BayesLogit(**SHORT).fit(

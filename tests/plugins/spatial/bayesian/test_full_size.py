@@ -1,0 +1,49 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import riskdeck
+from riskdeck import Backtest
+from riskdeck.metrics import auc
+from riskdeck_spatial import Edges, Firms, Logit
+from riskdeck_spatial.bayesian import Ast, AstTrend, Car, SimulatedCar
+
+pytestmark = pytest.mark.system
+
+TAU, SIGMA2 = {"tau_prior": (2, 2)}, {"sigma2_prior": (2, 2)}
+
+
+@pytest.mark.parametrize("graph", ["lattice", "scale_free"])
+def test_ast_converges_with_default_settings_and_recovers_the_truth(graph):
+    source = SimulatedCar(periods=10, graph=graph)
+    fit = Ast().fit(source.load(), 0)
+    assert fit.converged and fit.posterior.diagnostics["divergences"] == 0
+    errors = (fit.estimates["estimate"] - pd.Series(source.parameters())) / fit.estimates["se"]
+    assert errors.abs().max() < 3
+
+
+@pytest.mark.parametrize(
+    ("model", "scenario", "published"),
+    [(Car(**TAU, draws=300), "space", 0.8517), (AstTrend(**TAU, **SIGMA2, draws=300), "trend", 0.8932)],
+    ids=["car", "ast_trend"],
+)
+def test_auc_out_of_sample_is_within_two_points_of_the_papers_table_7(model, scenario, published):
+    backtest = Backtest(kind="expanding", origins=2, step=4, gap=3, horizon=1)
+    periods = riskdeck.evaluate(model, SimulatedCar(scenario=scenario).load(), backtest).predictions.groupby(
+        "period"
+    )
+    assert np.mean([auc(rows["observed"], rows["prediction"]) for _, rows in periods]) == pytest.approx(
+        published, abs=0.02
+    )
+
+
+def test_car_on_the_new_orleans_firms_says_what_the_data_leave_open(reference):
+    path = reference("data/network/katrina_firms.csv")
+    network = Edges(path=reference("data/network/katrina_edges.csv"))
+    covariates = tuple(pd.read_csv(path).columns[3:11])
+    data = Firms(path=path, id="id", target="y1", covariates=covariates, network=network).load()
+    fit, plain = Car().fit(data, 0), Logit().fit(data).estimates
+    assert fit.converged and "do not bound tau" in fit.warnings[0]
+    assert fit.estimates.loc["alpha", "lower"] > 0.5
+    flood = fit.tables()["marginal_coefficients"].loc["beta_flood_depth"]
+    assert flood["lower"] < plain.loc["beta_flood_depth", "upper"] and flood["upper"] < 0
