@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from riskdeck import Command, InputError, load_fit, read_table, write_table
-from riskdeck_mortality.model import MortalityFit
+from riskdeck_mortality.model import FEWEST_PATHS, MortalityFit
 from riskdeck_mortality.projection import CLOSING_AGE, headline_ages
 
 
@@ -68,6 +68,8 @@ def _table(fit: MortalityFit, arguments: Namespace) -> pd.DataFrame:
 def _run(arguments: Namespace) -> int:
     if arguments.seed < 0:
         raise InputError(f"--seed must be at least 0, not {arguments.seed}.")
+    if arguments.paths is not None and arguments.paths < FEWEST_PATHS:
+        raise InputError(f"--paths must be at least {FEWEST_PATHS} to give intervals, not {arguments.paths}.")
     if arguments.out and arguments.data and Path(arguments.out).resolve() == Path(arguments.data).resolve():
         raise InputError(f"--out {arguments.out} would overwrite the data file.")
     fit = load_fit(arguments.fit)

@@ -11,6 +11,8 @@ import pandas as pd
 from riskdeck import Array, Data, InputError, Table, read_table
 from riskdeck_mortality.reading import Span, long_table_cells, name_cells, select_grid
 
+_WIDEST_RATIO, _CHANCE_DEATHS = 8, 5
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MortalityData(Data):
@@ -94,6 +96,7 @@ class MortalityData(Data):
 
     def continued_by(self, newer: MortalityData) -> Self:
         """These ages, with ``newer`` in the years that it has. Years between the two are missing."""
+        require_mortality_data(newer, "Newer data")
         if newer.last_year < self.last_year:
             raise InputError(
                 f"{newer.label} ends in {newer.last_year}, before the training data ({self.last_year}). "
@@ -116,7 +119,19 @@ class MortalityData(Data):
             return values
 
         deaths, exposure = spliced(self.deaths, recent.deaths), spliced(self.exposure, recent.exposure)
+        self._require_same_scale(deaths[:, -1], exposure[:, -1], newer)
         return replace(self, label=newer.label, years=years, deaths=deaths, exposure=exposure)
+
+    def _require_same_scale(self, deaths: Array, exposure: Array, newer: MortalityData) -> None:
+        """Other units would pass for a change in mortality, and move every forecast."""
+        latest = self.between(self.last_year - 4, self.last_year)
+        expected = exposure @ (latest.deaths.sum(axis=1) / np.maximum(latest.exposure.sum(axis=1), 1e-9))
+        fewer, more = sorted((expected, deaths.sum()))
+        if more > _WIDEST_RATIO * (fewer + _CHANCE_DEATHS):
+            raise InputError(
+                f"{newer.label} has {deaths.sum():,.0f} deaths in {newer.last_year}, where the latest "
+                f"training rates give {expected:,.0f}. Are its deaths and exposures in the same units?"
+            )
 
     def without_logarithms(self) -> str | None:
         """If some rates have no logarithm, a sentence that names them and the ways out."""
@@ -148,3 +163,10 @@ class MortalityData(Data):
         if self.scored_cohorts is not None:
             facts["scored_cohorts"] = "{} to {}".format(*self.scored_cohorts)
         return facts
+
+
+def require_mortality_data(data: object, role: str) -> None:
+    if not isinstance(data, MortalityData):
+        raise InputError(
+            f"{role} must be a MortalityData, not a {type(data).__name__}. See MortalityData.from_frame."
+        )

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Fit, InputError, Model, Predictive, Samples, Seed, Source, Table, check_limit
-from riskdeck_mortality.data import MortalityData
+from riskdeck_mortality.data import MortalityData, require_mortality_data
 from riskdeck_mortality.projection import CLOSING_AGE, Basis, Projection, can_close, headline_ages
 
 DEFAULT_HORIZON = 10
 FEWEST_YEARS = 5
+FEWEST_PATHS = 20
 # Over decades, an extreme draw of a weakly identified parameter would otherwise overflow.
 HIGHEST_RATE = 10.0
 _TABLE_PATHS = 1000
@@ -44,7 +45,7 @@ class MortalityModel(Model):
     """Add the Poisson noise of deaths, so that intervals are for observed rates, not underlying ones."""
 
     def validate(self) -> None:
-        self.require(self.paths >= 20, "paths", "at least 20")
+        self.require(self.paths >= FEWEST_PATHS, "paths", f"at least {FEWEST_PATHS}")
         check_limit("paths", self.paths, "model.paths")
 
     def unsuitable(self, data: MortalityData) -> str | None:
@@ -56,6 +57,7 @@ class MortalityModel(Model):
         return replace(self, paths=min(self.paths, 400))
 
     def fit(self, data: MortalityData, rng: Seed = None) -> MortalityFit:
+        require_mortality_data(data, f"The data of {self.name}")
         if reason := self.unsuitable(data):
             raise InputError(f"The model {self.name} does not suit {data.label}: {reason}")
         fit = self.estimate(data)

@@ -18,9 +18,12 @@ Span = tuple[int, int]
 DEATHS_NAMES = ("deaths", "death", "dx", "dxt")
 EXPOSURE_NAMES = ("exposure", "exposures", "ext")
 _AGE = r"^(?P<first>\d{1,3})(?:\.0*)?\s*(?:(?P<open>\+)|(?:[-–]|to)\s*(?P<last>\d{1,3}))?$"
+_MARKED_YEAR = r"^(?P<year>\d{4})(?P<mark>[+-])?$"
 _NAMED_CELLS = 6
 # Beyond this age, published exposures are small enough to be rounded to zero.
 _ROUNDED_FROM_AGE = 100
+# No population's death rate from this age up comes near this.
+_OLD_AGE, _IMPLAUSIBLY_LOW_RATE = 65, 5e-4
 
 
 def name_cells(ages: Iterable[int], years: Iterable[int]) -> str:
@@ -34,7 +37,17 @@ def _listed(items: Iterable[object]) -> str:
     return ", ".join(names[:_NAMED_CELLS]) + rest
 
 
+def has_hmd_columns(table: Table) -> bool:
+    return all(table.find(column) for column in ("year", "age", "female", "male", "total"))
+
+
 def long_table_cells(table: Table) -> pd.DataFrame:
+    if has_hmd_columns(table) and not table.find(*DEATHS_NAMES):
+        raise InputError(
+            f"{table.name} is laid out as a Human Mortality Database file, and a table with the columns "
+            "year, age, deaths and exposure is needed here. To fit it, use data=hmd data.deaths=...; to "
+            "make such a table of it, use riskdeck_mortality.HMD(deaths=..., sex=...).load().to_frame()."
+        )
     deaths = table.find(*DEATHS_NAMES) or table.column("deaths")
     exposure = table.find(*EXPOSURE_NAMES) or table.column("exposure")
     return _cells(table, deaths=deaths, exposure=exposure)
@@ -59,13 +72,12 @@ def _cells(table: Table, **amounts: str) -> pd.DataFrame:
     if not len(table):
         raise table.error("has no rows")
     age, year = table.column("age"), table.column("year")
+    table, years = _calendar_years(table, year)
     # A file has few distinct ages, so each is parsed once.
     codes, spellings = pd.factorize(table.text(age))
     parts = pd.Series(spellings, dtype=object).str.extract(_AGE).iloc[codes]
     first, last = parts["first"].to_numpy(dtype=float), parts["last"].to_numpy(dtype=float)
     table.require(~np.isnan(first) & ~(last < first), age, "is not an age such as 65, 65-69 or 110+")
-    years = table.numbers(year)
-    table.require((years % 1 == 0) & (years >= 0) & (years < 10_000), year, "is not a calendar year")
     cells = pd.DataFrame({"age": first.astype(int), "year": years.astype(int), "width": last - first + 1})
     cells["open_ended"] = parts["open"].notna().to_numpy()
     repeated = cells.duplicated(["age", "year"]).to_numpy()
@@ -74,6 +86,25 @@ def _cells(table: Table, **amounts: str) -> pd.DataFrame:
         cells[name] = table.numbers(column, allow_missing=True)
         _refuse(table, cells, cells[name].to_numpy() < 0, column, "is negative")
     return cells
+
+
+def _calendar_years(table: Table, column: str) -> tuple[Table, Array]:
+    """The rows to use and their years. 1959- and 1959+ are before and after a change of territory."""
+    codes, spellings = pd.factorize(table.text(column))
+    marked = pd.Series(spellings, dtype=object).str.extract(_MARKED_YEAR)
+    if marked["mark"].isna().all():
+        years = table.numbers(column)
+        table.require((years % 1 == 0) & (years >= 0) & (years < 10_000), column, "is not a calendar year")
+        return table, years
+    years, mark = marked["year"].to_numpy(dtype=float)[codes], marked["mark"].to_numpy()[codes]
+    table.require(~np.isnan(years), column, "is not a calendar year")
+    superseded = (mark == "-") & np.isin(years, years[mark == "+"])
+    if superseded.any():
+        changes = _listed(np.unique(years[superseded]).astype(int))
+        table.notes.append(
+            f"The territory changed in {changes}: rows marked + (after) are used, and those marked - are not."
+        )
+    return table.select(~superseded), years[~superseded]
 
 
 def _refuse(table: Table, cells: pd.DataFrame, wrong: Array, column: str, problem: str) -> None:
@@ -160,6 +191,8 @@ def _selected_groups(groups: pd.DataFrame, name: str, ages: Span | None, notes: 
         raise InputError(f"{name} has age groups that overlap at age {_listed(twice)}. Remove the subtotals.")
     if groups.open_ended.iloc[-1]:
         notes.append(f"The open age group {groups.index[-1]}+ is treated as if it ended at {covered[-1]}.")
+    elif covered[-1] > high:
+        notes.append(f"Age {high} lies inside an age group, so ages up to {covered[-1]} are used.")
     return groups
 
 
@@ -181,6 +214,12 @@ def _blank_unusable(grid: dict[str, Array], name: str, notes: list[str]) -> None
         )
     if not deaths.any():
         raise InputError(f"{name} has no deaths at these ages and years.")
+    old_deaths, old_exposure = deaths[ages >= _OLD_AGE].sum(), exposure[ages >= _OLD_AGE].sum()
+    if old_deaths < _IMPLAUSIBLY_LOW_RATE * old_exposure:
+        notes.append(
+            f"The death rate from age {_OLD_AGE} up is only {old_deaths / old_exposure:.2g}. Check that the "
+            "deaths are numbers of deaths, not rates, and of the same population as the exposures."
+        )
     if unusable.any():
         rows, columns = np.nonzero(unusable)
         notes.append(

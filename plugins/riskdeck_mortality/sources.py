@@ -12,7 +12,15 @@ import scipy
 
 from riskdeck import InputError, ReadOptions, Source, Table, check_limit, read_table
 from riskdeck_mortality.data import MortalityData
-from riskdeck_mortality.reading import DEATHS_NAMES, EXPOSURE_NAMES, Span, paired_cells, select_grid
+from riskdeck_mortality.reading import (
+    DEATHS_NAMES,
+    EXPOSURE_NAMES,
+    Span,
+    has_hmd_columns,
+    paired_cells,
+    select_grid,
+)
+from riskdeck_mortality.titles import require_matching_titles
 
 _PENSION_AGES = (50, 99)
 _RECENT_YEARS = 50
@@ -54,7 +62,9 @@ class HMD(_MortalitySource):
 
     def load(self) -> MortalityData:
         deaths = read_table(self.deaths, self.read)
-        exposures = read_table(self.exposures or self._exposures_beside_deaths(), self.read)
+        exposures_path = self.exposures or self._exposures_beside_deaths()
+        exposures = read_table(exposures_path, self.read)
+        require_matching_titles(self.deaths, exposures_path)
         sex = self.sex or "total"
         cells = paired_cells(deaths, exposures, sex)
         notes = list(dict.fromkeys([*deaths.notes, *exposures.notes]))
@@ -79,7 +89,7 @@ class HMD(_MortalitySource):
 
     @classmethod
     def suggest(cls, table: Table) -> dict[str, Any] | None:
-        if not all(table.find(column) for column in ("year", "age", "female", "male", "total")):
+        if not has_hmd_columns(table):
             return None
         if "exposure" in table.label.casefold():
             deaths, exposures = _partner(table.name, "Exposures", "Deaths"), table.name

@@ -3,6 +3,7 @@ from argparse import ArgumentParser
 import pandas as pd
 import pytest
 
+from riskdeck import InputError
 from riskdeck_mortality import PoissonLeeCarter
 from riskdeck_mortality.command import LIFE
 
@@ -46,3 +47,8 @@ def test_the_command_takes_newer_data_and_a_later_year(fit, population, tmp_path
     table = life(fit, tmp_path, "expectancy --age 65 --year 2030 --basis period --data newer.csv")
     expected = fit.project(21, population).life_expectancy(65, year=2030, basis="period")
     pd.testing.assert_frame_equal(table, expected)
+
+
+def test_too_few_paths_for_an_interval_are_refused(fit, tmp_path):
+    with pytest.raises(InputError, match="--paths must be at least 20"):
+        life(fit, tmp_path, "expectancy --paths 1")

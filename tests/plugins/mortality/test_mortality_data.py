@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from riskdeck import InputError, read_table
-from riskdeck_mortality import HMD, MortalityData, MortalityTable, SimulatedMortality
+from riskdeck_mortality import CBD, HMD, MortalityData, MortalityTable, SimulatedMortality
 
 SINGLE_AGES = [*map(str, range(110)), "110+"]
 GROUPS = ["0", "1-4", *(f"{age}-{age + 4}" for age in range(5, 110, 5)), "110+"]
@@ -130,3 +130,71 @@ def test_sources_recognise_their_tables(files, population):
 def test_the_simulated_population_follows_its_seed():
     first, again, other = (SimulatedMortality(seed=seed).load().content_hash() for seed in (0, 0, 1))
     assert first == again != other
+
+
+def edited(path, old, new):
+    path.write_text(path.read_text().replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("key", "old", "new", "complaint"),
+    [
+        ("deaths", "Deaths (", "Death rates (", "holds death rates. data.deaths needs"),
+        ("deaths", "Deaths (", "Exposure to risk (", "holds exposure. data.deaths needs"),
+        ("exposures", "Exposures (period 1x1)", "Population size (1-year)", "holds population size"),
+        ("exposures", "(period", "(cohort", "holds exposure by cohort"),
+        ("exposures", "Testland", "Testland, Civilians", "of 'Testland' and .* of 'Testland, Civilians'"),
+    ],
+)
+def test_titles_expose_the_wrong_file(tmp_path, key, old, new, complaint):
+    paths = write_hmd(tmp_path, years=range(2000, 2002))
+    edited(paths[key], old, new)
+    with pytest.raises(InputError, match=complaint):
+        HMD(**paths).load()
+    paths[key].write_text(paths[key].read_text().split("\n", 2)[2])
+    assert HMD(**paths).load().deaths.shape == (50, 2)
+
+
+def test_a_year_split_by_a_change_of_territory_takes_the_new_one(tmp_path):
+    paths = write_hmd(tmp_path, years=[1958, "1959-", "1959+", 1960], deaths_at={("50", "1959+"): 7})
+    data = HMD(**paths, sex="female").load()
+    assert data.deaths[0].tolist() == [10.25, 7, 10.25]
+    assert any("territory changed in 1959" in note for note in data.notes)
+
+
+def test_ages_that_end_inside_a_group_are_noted(tmp_path):
+    data = HMD(**write_hmd(tmp_path, ages=GROUPS, years=range(2000, 2002)), ages=(50, 97)).load()
+    assert any("ages up to 99 are used" in note for note in data.notes)
+
+
+def test_rates_in_place_of_deaths_are_noted(population):
+    frame = population.to_frame()
+    assert not MortalityData.from_frame(frame).notes
+    [note] = MortalityData.from_frame(frame.assign(deaths=frame.deaths / frame.exposure)).notes
+    assert "not rates" in note
+
+
+def test_an_hmd_file_given_as_a_long_table_points_to_its_source(files):
+    with pytest.raises(InputError, match="data=hmd"):
+        MortalityTable(path=files["deaths"]).load()
+
+
+def test_newer_data_in_other_units_is_refused(population):
+    fit = CBD(paths=20).fit(population)
+    newer = fit.example_input().assign(year=2010)
+    assert len(fit.forecast(1, MortalityData.from_frame(newer.assign(deaths=2 * newer.deaths)))) == 25
+    with pytest.raises(InputError, match="same units"):
+        fit.forecast(1, MortalityData.from_frame(newer.assign(exposure=12 * newer.exposure)))
+
+
+def test_a_plain_frame_points_to_from_frame(population):
+    with pytest.raises(InputError, match="from_frame"):
+        CBD().fit(population.to_frame())
+    with pytest.raises(InputError, match="from_frame"):
+        CBD().fit(population).forecast(data=population.to_frame())
+
+
+def test_swapped_columns_are_refused(population):
+    frame = population.to_frame().rename(columns={"deaths": "exposure", "exposure": "deaths"})
+    with pytest.raises(InputError, match="swapped"):
+        MortalityData.from_frame(frame)
