@@ -40,6 +40,8 @@ class MortalityTask(Task):
     metrics = ("mare", "coverage_90", "interval_score_90", "crps", "rmse", "mae")
     primary_metric = "mare"
     headline = ("test.coverage_90", "test.interval_score_90", "test.crps")
+    # lee_carter's is of log rates, the Poisson models' of deaths, and the others' of rates.
+    comparable_likelihoods = False
     simulated_source = SimulatedMortality
     template_module = "riskdeck_mortality.template"
 
