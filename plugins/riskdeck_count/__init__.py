@@ -6,7 +6,6 @@ import riskdeck
 from riskdeck_count.base import CountFit, CountModel, CountQuery
 from riskdeck_count.baselines import Naive, SeasonalNaive
 from riskdeck_count.data import CountData
-from riskdeck_count.intensity.fit import IntensityFit
 from riskdeck_count.intensity.models import ContagionParx, LogPar, Par, Parx
 from riskdeck_count.predictive import CountPredictive
 from riskdeck_count.simulated import SimulatedCounts
@@ -23,7 +22,6 @@ __all__ = [
     "CountPredictive",
     "CountQuery",
     "CountsFile",
-    "IntensityFit",
     "LogPar",
     "Naive",
     "Par",

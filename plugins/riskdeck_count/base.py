@@ -57,6 +57,20 @@ def presample_of(model: CountModel, data: CountData) -> int:
     return model.lags_needed(data) if model.presample is None else model.presample
 
 
+def longest_shared_presample(data: CountData) -> int:
+    """More would leave the first backtest fits of every model with little or nothing to estimate from."""
+    return max(len(data) // 3, 2)
+
+
+def window_warnings(model: CountModel, data: CountData) -> list[str]:
+    if model.presample is not None or model.lags_needed(data) <= longest_shared_presample(data):
+        return []
+    return [
+        f"Its lags take {model.lags_needed(data)} of the {len(data)} periods, too many for a sweep to share: "
+        "fit.aic and train.* cover fewer counts than those of models with shorter lags, and do not compare."
+    ]
+
+
 def too_short(data: CountData, presample: int, needed: int) -> str | None:
     """The complaint, if fewer than ``needed`` counts follow the presample."""
     if len(data) >= presample + needed:
@@ -64,7 +78,8 @@ def too_short(data: CountData, presample: int, needed: int) -> str | None:
     return (
         f"column {data.target!r} is too short: it has {len(data)} row(s), {data.timeline.label(0)} to "
         f"{data.timeline.label(len(data) - 1)}, and {presample + needed} are needed: {presample} for the "
-        f"lags (model.presample) and {needed} to estimate from. Use fewer lags or more rows."
+        f"lags (model.presample) and {needed} to estimate from. Use fewer lags or more rows, or, if this "
+        "is a backtest's training data, fewer backtest.origins or backtest=none."
     )
 
 

@@ -9,7 +9,14 @@ from typing import ClassVar
 import numpy as np
 
 from riskdeck import Array, Seed, estimate_table, likelihood_statistics
-from riskdeck_count.base import CountFit, CountModel, CountQuery, require_history, require_suitable
+from riskdeck_count.base import (
+    CountFit,
+    CountModel,
+    CountQuery,
+    require_history,
+    require_suitable,
+    window_warnings,
+)
 from riskdeck_count.data import CountData
 from riskdeck_count.dispersion import fit_dispersion
 from riskdeck_count.distributions import log_mass
@@ -39,6 +46,7 @@ class _Repeating(CountModel):
                 ["dispersion"], [dispersion], [se], lower=[max(dispersion - 1.96 * se, 0)]
             ),
             statistics=likelihood_statistics(log_mass(counts, means, dispersion).sum(), 1, len(counts)),
+            warnings=window_warnings(self, data),
         )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Backtest, Evaluation, Metric, Model, Predictive, Split, Task, time_splits
-from riskdeck_count.base import CountFit, CountModel, CountQuery
+from riskdeck_count.base import CountFit, CountModel, CountQuery, longest_shared_presample
 from riskdeck_count.data import CountData
 from riskdeck_count.predictive import CountPredictive
 from riskdeck_count.simulated import SimulatedCounts
@@ -54,13 +54,16 @@ class CountTask(Task):
         folds = time_splits(len(data), backtest, least)
         if backtest.origins is None and len(folds) > _MOST_DEFAULT_ORIGINS:
             folds = time_splits(len(data), replace(backtest, origins=_MOST_DEFAULT_ORIGINS), least)
-        periods = data.periods.array
+        # Building a frame costs about as much as a fit, so the folds are slices of one.
+        tested = np.concatenate([test for _, test in folds])
+        steps = np.concatenate([np.asarray(test) - train.stop + 1 for train, test in folds])
+        truth = pd.DataFrame(
+            {"period": data.periods.array[tested], "horizon": steps, "observed": data.counts[tested]}
+        )
+        stop = 0
         for train, test in folds:
-            history, tested = data.rows(train.start, train.stop), np.arange(test.start, test.stop)
-            steps = tested - train.stop + 1
-            columns = {"period": periods[tested], "horizon": steps, "observed": data.counts[tested]}
-            truth = pd.DataFrame(columns, copy=False)
-            yield Split(history, CountQuery(history, steps), truth)
+            history, start, stop = data.rows(train.start, train.stop), stop, stop + len(test)
+            yield Split(history, CountQuery(history, steps[start:stop]), truth[start:stop])
 
     def in_sample(
         self, fit: Any, data: CountData, rng: np.random.Generator
@@ -76,7 +79,14 @@ class CountTask(Task):
 
     def align(self, models: Sequence[Any], data: CountData) -> Sequence[Model]:
         """Set ``presample``, wherever the user left it alone, to the most that any of the models needs."""
-        sharing = [model for model in models if hasattr(model, "presample") and not model.unsuitable(data)]
+        affordable = longest_shared_presample(data)
+        sharing = [
+            model
+            for model in models
+            if hasattr(model, "presample")
+            and not model.unsuitable(data)
+            and (_presample(model, data) <= affordable or not _is_left_alone(model))
+        ]
         longest = max((_presample(model, data) for model in sharing), default=0)
         adjustable = {id(model) for model in sharing if _is_left_alone(model)}
         return [replace(model, presample=longest) if id(model) in adjustable else model for model in models]

@@ -21,6 +21,8 @@ _VANISHING = 2e-8
 _SINGULAR = 1e-12
 # With this standard error, the interval of a β covers most of its range.
 _VAGUE_FEEDBACK = 0.4
+# With this many times the Poisson variance, a 90% interval covers half of the counts.
+_GROSS_OVERDISPERSION = 6.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -52,6 +54,7 @@ class Estimate:
     parameters: Parameters
     loglik: float
     intensity: Array
+    pearson_dispersion: float
     covariances: Covariances
     dispersion_errors: tuple[float, float]
     converged: bool
@@ -76,7 +79,12 @@ def estimate(equation: Equation, data: CountData, first: int, negbin: bool) -> E
     errors = log_dispersion_errors(counts, intensity, kappa) if kappa else (math.nan, math.nan)
     root = equation.largest_root(values[:-1])
     stationary = root < 1 - 100 * MARGIN
-    exists = counts.any() and not (equation.log_link and intensity.min() < _VANISHING)
+    vanishing = equation.log_link & (intensity < _VANISHING)
+    # Where a default occurred, a vanishing intensity lowers the likelihood: an outlier has forced it there.
+    distorted = counts[vanishing].any()
+    exists = counts.any() and (distorted or not vanishing.any())
+    pearson = float(((counts - intensity) ** 2 / (intensity * (1 + kappa * intensity))).sum())
+    pearson /= len(counts) - equation.size
     variances = dict(zip(equation.names, covariances.model.diagonal(), strict=True))
     unidentified = [name for name, variance in variances.items() if np.isnan(variance)]
     vague = [name for name in equation.names[equation.beta] if variances[name] > _VAGUE_FEEDBACK**2]
@@ -87,6 +95,12 @@ def estimate(equation: Equation, data: CountData, first: int, negbin: bool) -> E
             not exists,
             "The likelihood has no maximum, because the model can drive the intensity to zero where the "
             "counts are zero. There are too few defaults: try longer periods or fewer terms.",
+        ),
+        (distorted, "The fit all but rules out counts that occurred. Look for an outlier in the data."),
+        (
+            not negbin and pearson > _GROSS_OVERDISPERSION,
+            "The counts vary far more than Poisson counts (see fit.pearson_dispersion), so forecast "
+            "intervals are much too narrow. Use model.distribution=negbin.",
         ),
         (not stationary, f"The fit is not stationary (largest root {root:.3f}): far forecasts drift."),
         (binding, f"The fit lies on the bound {' and '.join(binding)}, where errors and tests are rough."),
@@ -104,6 +118,7 @@ def estimate(equation: Equation, data: CountData, first: int, negbin: bool) -> E
         ),
         loglik=float(log_mass(counts, intensity, kappa).sum()),
         intensity=intensity,
+        pearson_dispersion=pearson,
         covariances=covariances,
         dispersion_errors=(kappa * errors[0], kappa * errors[1]),
         converged=bool(best.converged and exists),

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Seed, check_limit, estimate_table, likelihood_statistics
-from riskdeck_count.base import CountFit, CountQuery, require_history
+from riskdeck_count.base import CountFit, CountQuery, require_history, window_warnings
 from riskdeck_count.data import CountData
 from riskdeck_count.distributions import SMALLEST_INTENSITY, log_mass
 from riskdeck_count.intensity import hypotheses
@@ -112,13 +112,11 @@ def assemble_fit(model: IntensityModel, data: CountData, result: Estimate) -> In
     if model.distribution == "negbin":
         names, values, floors = [*names, "dispersion"], np.append(values, kappa), np.append(floors, 0.0)
         errors = np.column_stack([errors, result.dispersion_errors])
-    intensity = result.intensity
-    counts = data.counts[-len(intensity) :]
-    pearson = ((counts - intensity) ** 2 / (intensity * (1 + kappa * intensity))).sum()
+    counts = data.counts[-len(result.intensity) :]
     saturated = log_mass(counts, np.maximum(counts, SMALLEST_INTENSITY), kappa).sum()
     statistics = likelihood_statistics(result.loglik, len(names), len(counts)) | {
         "deviance": 2 * (float(saturated) - result.loglik),
-        "pearson_dispersion": float(pearson) / (len(counts) - equation.size),
+        "pearson_dispersion": result.pearson_dispersion,
         "persistence": float(values[equation.dynamic].sum()),
         "stationary": float(result.stationary),
     }
@@ -132,5 +130,5 @@ def assemble_fit(model: IntensityModel, data: CountData, result: Estimate) -> In
         estimates=estimate_table(names, values, errors[0], np.maximum(values - _Z_975 * errors[0], floors)),
         statistics=statistics,
         converged=result.converged,
-        warnings=result.warnings,
+        warnings=result.warnings + window_warnings(model, data),
     )

@@ -324,3 +324,20 @@ def test_the_feedback_filter_matches_scipy(length, lags, beta):
     expected = scipy.signal.lfilter([1], np.bincount([0, *lags], [1, *np.negative(beta)]), impulse)
     np.testing.assert_allclose(feed_back(impulse, lags, np.array(beta)), expected, atol=1e-10)
     np.testing.assert_allclose(feed_back(impulse[0], lags, np.array(beta)), expected[0], atol=1e-10)
+
+
+def test_a_poisson_fit_warns_of_gross_overdispersion():
+    def warns(model, dispersion):
+        fit = model.fit(SimulatedCounts(dispersion=dispersion).load())
+        return any("too narrow" in warning for warning in fit.warnings)
+
+    assert warns(LogPar(), 0.2)
+    assert not warns(LogPar(), 0.0)
+    assert not warns(LogPar(distribution="negbin"), 0.2)
+
+
+def test_an_outlier_is_not_mistaken_for_too_few_defaults():
+    fit = LogPar().fit(series([2, 3, 1, 2] * 5 + [0, 5000] + [2, 3, 1, 2] * 3))
+    assert fit.fitted().point().min() < 1e-8
+    assert fit.converged
+    assert any("outlier" in warning for warning in fit.warnings)

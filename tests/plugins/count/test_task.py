@@ -140,3 +140,11 @@ def test_the_pit_histogram_is_flat_for_the_true_model_and_u_shaped_for_poisson()
     )
     np.testing.assert_allclose(true, 1, atol=4 * np.sqrt(9 / 3000))
     assert min(narrow[0], narrow[-1]) > 1.5
+
+
+def test_a_season_that_takes_most_of_a_short_series_leaves_the_other_models_their_backtest():
+    weeks = pd.date_range("2024-01-07", periods=60, freq="W")
+    data = CountData.from_frame(pd.DataFrame({"week": weeks, "y": DATA.counts}), target="y")
+    seasonal, *others = TASK.align([SeasonalNaive(), Naive(), LogPar(p=2)], data)
+    assert "52 of the 60 periods" in seasonal.fit(data).warnings[0]
+    assert [evaluate(model, data).metrics["fit.nobs"] for model in others] == [58, 58]
