@@ -5,3 +5,4 @@ grid:
   - [data=simulated_firms, "model=logit,altman_z,net_naive,spatial_logit"]
   - [data=simulated_ratings, "model=zscore_ols,slm,sarar"]
   - [data=simulated_surface, data.jump_rate=0.5, "model=black_scholes,heston_surface,bates_surface", model.starts=2]
+  - [data=sp500, "model=historical,normal,garch,cir_proxy"]

@@ -62,9 +62,8 @@ class HMD(_MortalitySource):
 
     def load(self) -> MortalityData:
         deaths = read_table(self.deaths, self.read)
-        exposures_path = self.exposures or self._exposures_beside_deaths()
-        exposures = read_table(exposures_path, self.read)
-        require_matching_titles(self.deaths, exposures_path)
+        exposures = read_table(self.exposures or self._exposures_beside_deaths(), self.read)
+        require_matching_titles(deaths, exposures)
         sex = self.sex or "total"
         cells = paired_cells(deaths, exposures, sex)
         notes = list(dict.fromkeys([*deaths.notes, *exposures.notes]))

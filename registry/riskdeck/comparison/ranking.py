@@ -108,8 +108,11 @@ def _leaderboard(runs: list[RunRecord], criterion: Criterion | None) -> Leaderbo
     board.notes += [criterion.note] if criterion.note else []
     if criterion.size_key and task and not task.comparable_likelihoods:
         board.notes.append(f"This task's models describe different outcomes, so {criterion.key} may mislead.")
-    if criterion.key.startswith("train.") and len({e.run.metrics.get("fit.nobs") for e in board.ranked}) > 1:
-        board.notes.append("The fits differ in fit.nobs, so they may not be scored on the same observations.")
+    shows_fit = criterion.key.startswith("train.") or "fit.aic" in board.headline
+    if shows_fit and len({entry.run.metrics.get("fit.nobs") for entry in board.ranked} - {None}) > 1:
+        board.notes.append(
+            "The fits differ in fit.nobs, so in-sample figures may cover different observations."
+        )
     return board
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -39,13 +40,18 @@ def estimate_table(
     """The table for ``Fit.estimates``. The 95% interval is Wald's unless its ends are given."""
     estimate = np.asarray(values, dtype=float)
     error = np.full(len(names), np.nan) if se is None else np.asarray(se, dtype=float)
-    columns = {
-        "estimate": estimate,
-        "se": error,
-        "lower": estimate - _Z_975 * error if lower is None else np.asarray(lower, dtype=float),
-        "upper": estimate + _Z_975 * error if upper is None else np.asarray(upper, dtype=float),
-    }
-    return pd.DataFrame(columns, index=pd.Index(list(names), name="parameter", dtype=str))
+    low = estimate - _Z_975 * error if lower is None else np.asarray(lower, dtype=float)
+    high = estimate + _Z_975 * error if upper is None else np.asarray(upper, dtype=float)
+    index, columns = _labels(tuple(names), "parameter"), _labels(("estimate", "se", "lower", "upper"), None)
+    return pd.DataFrame(
+        np.column_stack([estimate, error, low, high]), index.view(), columns.view(), copy=False
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _labels(names: tuple[str, ...], title: str | None) -> pd.Index:
+    # A backtest makes the same table for every fold, and an index of text is the dearest part of it.
+    return pd.Index(list(names), name=title, dtype=str)
 
 
 def likelihood_statistics(loglik: float, npar: int, nobs: int) -> dict[str, float]:

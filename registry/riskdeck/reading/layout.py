@@ -42,7 +42,9 @@ def lay_out(grid: Grid, origin: Origin) -> tuple[list[Column], Array]:
         footer = find_footer(tail, body, shape, lambda row: _adds_up(row, grid, keep, shape))
         keep &= ~np.isin(grid.lines, [row.line for row in footer])
     first, last = np.flatnonzero(keep)[[0, -1]]
-    _note_skipped(grid, filled & (grid.lines < (header or body)[0].line), "above", origin)
+    above = filled & (grid.lines < (header or body)[0].line)
+    _note_skipped(grid, above, "above", origin)
+    origin.titles = [_as_written(row, origin) for row in _rows(grid, np.flatnonzero(above))]
     _note_skipped(grid, filled & (grid.lines > grid.lines[last]), "below", origin)
     if shape.fill == 1:
         # With one column, a blank line is a missing value: dropping it would move every later one.
@@ -58,8 +60,12 @@ def _rows(grid: Grid, positions: Array) -> list[Row]:
     return [Row(int(grid.lines[position]), grid.row(position)) for position in positions]
 
 
+def _as_written(row: Row, origin: Origin) -> str:
+    return (origin.separator or " ").join(row.cells).strip(origin.separator or " ")
+
+
 def _quoted(row: Row, origin: Origin) -> str:
-    return excerpt((origin.separator or " ").join(row.cells).strip(origin.separator or " "))
+    return excerpt(_as_written(row, origin))
 
 
 def _span(lines: list[int]) -> str:

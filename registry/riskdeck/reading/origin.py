@@ -17,6 +17,7 @@ class Origin:
     notes: list[str] = field(default_factory=list)
     facts: dict[str, str] = field(default_factory=dict)
     """Format, encoding, separator and so on, as ``riskdeck inspect`` shows them."""
+    titles: list[str] = field(default_factory=list)
     separator: str | None = None
     doubtful_letters: str = ""
     """The characters that another likely code page would read differently."""

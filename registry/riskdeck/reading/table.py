@@ -60,6 +60,11 @@ class Table:
         return self._origin.label
 
     @property
+    def titles(self) -> list[str]:
+        """The lines that stand above the header."""
+        return list(self._origin.titles)
+
+    @property
     def columns(self) -> list[str]:
         """The names, all different. A column without a heading is ``column<position>``."""
         return list(self._contents.names.columns)

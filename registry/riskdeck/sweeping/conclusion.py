@@ -8,6 +8,7 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 from riskdeck.comparison import compare_runs, format_leaderboards
 from riskdeck.contracts.evaluation import Findings
@@ -25,6 +26,7 @@ from riskdeck.tracking.store import Store
 LEADERS = 3
 _PRINTED_ROWS = 25
 _PRINTED_BOARDS = 12
+_NAMES_WIDTH = 160
 
 
 def conclude(request: Request, store: Store, job: Job, plan: Plan, not_run: Mapping[str, str]) -> int:
@@ -44,6 +46,10 @@ def conclude(request: Request, store: Store, job: Job, plan: Plan, not_run: Mapp
                 run for board in boards[:_PRINTED_BOARDS] for run in board.runs[:LEADERS] if run.finished
             ):
                 files.read_plots(store, run)
+    if len(runs) == len(finished) == 1:
+        with _noting(problems, "the summary"):
+            # Its warnings are listed below, with any others.
+            print("\n" + printable(replace(files.read_fit(store, runs[0]), warnings=[]).summary()))
     if request.study is not None and finished:
         with _noting(problems, "the study's analysis"):
             _analyse(request, store, job.sweep, plan, finished)
@@ -117,7 +123,8 @@ def _print_list(title: str, reasons: Mapping[str, str]) -> None:
     if subjects:
         print(f"\n{title}:")
     for reason, names in list(subjects.items())[:_PRINTED_ROWS]:
-        shown = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+        fitting = max(1, sum(length <= _NAMES_WIDTH for length in accumulate(map(len, names))))
+        shown = ", ".join(names[:fitting]) + f" and {len(names) - fitting} more" * (fitting < len(names))
         line = printable(redact(f"{shown}: {reason}"))
         print(
             textwrap.fill(

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
+from riskdeck.backtest import Backtest
 from riskdeck.contracts.data import Data
 from riskdeck.errors import InputError
+from riskdeck.evaluation import backtest_splits
 from riskdeck.spec import RunSpec, flatten, override_text, run_name, varying_keys
 from riskdeck.sweeping.datasets import Datasets
 from riskdeck.sweeping.grid import Candidate, Grid
@@ -38,11 +40,11 @@ class Plan:
 def make_plan(request: Request, datasets: Datasets) -> Plan:
     grid = Grid(request)
     candidates, skipped = grid.candidates(), grid.skipped
-    suited, faulty = [], []
+    suited, faulty, first_folds = [], [], _FirstFolds(datasets)
     for candidate in candidates:
         data, _ = datasets.load(candidate.spec.source)
         try:
-            reason = candidate.spec.model.unsuitable(data)
+            reason = _why_unsuitable(candidate.spec, data, first_folds.train(candidate.spec))
         except Exception:
             # Its own run will raise this again and record it, and the others go on.
             faulty.append(candidate)
@@ -69,6 +71,29 @@ def make_plan(request: Request, datasets: Datasets) -> Plan:
     return Plan(
         list(points.values()), skipped, {name: varying_keys(params) for name, params in by_model.items()}
     )
+
+
+class _FirstFolds:
+    """The training data of a backtest's first fold, the least that a model must cope with. Made once."""
+
+    def __init__(self, datasets: Datasets) -> None:
+        self._datasets = datasets
+        self._made: dict[tuple[str, Backtest], Data | None] = {}
+
+    def train(self, spec: RunSpec) -> Data | None:
+        data, data_hash = self._datasets.load(spec.source)
+        key = (data_hash, spec.backtest)
+        if key not in self._made and spec.backtest.kind != "none":
+            first = next(iter(backtest_splits(spec.task, data, spec.backtest, spec.seed)), None)
+            self._made[key] = None if first is None else first.train
+        return self._made.get(key)
+
+
+def _why_unsuitable(spec: RunSpec, data: Data, first_fold: Data | None) -> str | None:
+    if reason := spec.model.unsuitable(data):
+        return reason
+    reason = None if first_fold is None else spec.model.unsuitable(first_fold)
+    return reason and f"in the first backtest fold (backtest=none only fits), {reason}"
 
 
 def _aligned(candidates: list[Candidate], datasets: Datasets) -> list[Candidate]:

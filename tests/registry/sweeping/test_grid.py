@@ -39,6 +39,12 @@ def test_points_that_do_not_apply_are_skipped_and_listed(command):
         assert reason in listed
 
 
+def test_a_model_must_suit_the_first_fold_too(command):
+    line = "model=toy_noisy model.least_rows=1,25"
+    assert "in the first backtest fold" in grid(command, line)[1]
+    assert grid(command, f"{line} backtest=none") == ["toy_noisy least_rows=1", "toy_noisy least_rows=25"]
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
