@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -21,7 +21,7 @@ class SpatialIndex:
     """The log odds (I − ρW)⁻¹Xβ / σ of every row, as a function of the parameters (β, ρ)."""
 
     def __init__(self, weights: PanelWeights, design: Array, heteroskedastic: bool) -> None:
-        self.weights, self.design, self._heteroskedastic = weights, design, heteroskedastic
+        self.weights, self.design, self.heteroskedastic = weights, design, heteroskedastic
         self._variances: tuple[float, Array] | None = None
 
     def _variance(self, rho: float) -> Array:
@@ -30,7 +30,7 @@ class SpatialIndex:
         return self._variances[1]
 
     def scale(self, rho: float) -> Array | float:
-        return np.sqrt(self._variance(rho)[:, 0]) if self._heteroskedastic else 1.0
+        return np.sqrt(self._variance(rho)[:, 0]) if self.heteroskedastic else 1.0
 
     def value(self, point: Array) -> Array:
         return self.weights.solve(point[-1], self.design @ point[:-1]) / self.scale(point[-1])
@@ -39,7 +39,7 @@ class SpatialIndex:
         """In the parameters, given ``value`` at the same point."""
         rho, scale = point[-1], self.scale(point[-1])
         gradient = self.weights.solve(rho, np.column_stack([self.design, self.weights.lag(value * scale)]))
-        if self._heteroskedastic:
+        if self.heteroskedastic:
             variance, slope = self._variance(rho).T
             gradient /= np.sqrt(variance)[:, None]
             gradient[:, -1] -= value * slope / (2 * variance)
@@ -139,9 +139,18 @@ class Moments:
                 best = other
         return best
 
+    def _start(self, plain: Array, root: Array, evaluations: int) -> Array:
+        """σ is costly, so most of the way is gone without it."""
+        start = np.r_[plain, 0.0]
+        if not self.index.heteroskedastic:
+            return start
+        unscaled = replace(self, index=SpatialIndex(self.index.weights, self.index.design, False))
+        near = unscaled.minimise(start, root, evaluations)
+        return near.point if near.converged and not near.at_bound else start
+
     def two_step(self, plain: Array, first_root: Array, evaluations: int) -> Estimate:
         """The covariance takes S afresh at the final estimate; J keeps the S that was minimised."""
-        first = self.search(np.r_[plain, 0.0], first_root, plain, evaluations)
+        first = self.search(self._start(plain, first_root, evaluations), first_root, plain, evaluations)
         second = self.search(first.point, self.whitening(self.at(first.point)), plain, evaluations)
         final = self.at(second.point)
         half = np.linalg.pinv(self.whitening(final) @ self.jacobian(final), rcond=1e-15)
