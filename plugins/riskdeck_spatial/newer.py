@@ -21,6 +21,12 @@ def read_newer(recent: FirmData, table: Table, links: Any) -> FirmData:
     """Rows with the training table's columns. The time column is optional, and outcomes are not read."""
     if not len(table):
         raise table.error("has no rows")
+    needed = (*filter(None, [recent.id_column]), *recent.names)
+    if absent := [name for name in needed if table.find(name) is None]:
+        raise table.error(
+            f"lacks columns that the fit was trained with: {', '.join(absent)}. "
+            f"It has: {', '.join(table.columns)}"
+        )
     if recent.id_column is None:
         ids = text_ids(f"new-{number}" for number in range(1, len(table) + 1))
     else:
@@ -44,10 +50,24 @@ def read_newer(recent: FirmData, table: Table, links: Any) -> FirmData:
         ids=ids, outcome=np.full(len(ids), np.nan), covariates=covariates, periods=periods, network=network
     )
     if (merged := _merged_network(recent, data)) is not None:
-        linked = merged.weights(np.arange(len(merged.ids))).linked[merged.positions(data.ids)]
-        if not linked.all():
-            notes.append(f"Firms with no links: {int((~linked).sum()):,}. network=edges can give them some.")
+        notes += _link_notes(merged, recent, data)
     return recent.with_rows(data, label=table.label, notes=tuple(notes))
+
+
+def _link_notes(network: Network, recent: FirmData, data: FirmData) -> list[str]:
+    """A link to a firm that has no row, here or in the fit's latest period, brings no covariates."""
+    weights, asked = network.weights(np.arange(len(network.ids))), network.positions(data.ids)
+    has_row = pd.Index(network.ids, dtype=object).isin([*data.ids, *recent.ids])
+    linked, informed = weights.linked[asked], weights.count(has_row.astype(float))[asked] > 0.5
+    notes = []
+    if not linked.all():
+        notes.append(f"Firms with no links: {int((~linked).sum()):,}. network=edges can give them some.")
+    if (stranded := linked & ~informed).any():
+        notes.append(
+            f"Firms, such as {data.ids[stranded][0]!r}, that link only to ids with no row here or in the "
+            f"fit's latest period, and so count as isolated: {int(stranded.sum()):,}."
+        )
+    return notes
 
 
 def _merged_network(recent: FirmData, data: FirmData) -> Network | None:

@@ -9,13 +9,31 @@ import pandas as pd
 
 from riskdeck import Array, Table
 
-ID_NAMES = ("id", "firm", "firm_id", "borrower", "borrower_id", "company", "company_id", "obligor_id")
+ID_NAMES = (
+    *("id", "firm", "firm_id", "borrower", "borrower_id", "company", "company_id", "obligor_id"),
+    *("obligor", "customer_id", "client_id", "counterparty_id", "gvkey"),
+)
 TIME_NAMES = ("period", "date", "time", "quarter", "month", "year")
+_NEARLY_ALL = 0.9
 
 
 def chosen_column(table: Table, name: str | None, setting: str | None, *usual: str) -> str:
     """The column that ``setting`` names, or else the first with one of the ``usual`` names."""
     return table.column(name or table.find(*usual) or usual[0], setting)
+
+
+def require_no_stray_cells(table: Table, column: str) -> None:
+    """Refuse numbers with a few other cells among them: left out, they could cost the best covariate."""
+    codes, written = pd.factorize(table.text(column, allow_missing=True))
+    plain = pd.Series(written, dtype=str).str.replace(",", ".").str.rstrip("%")
+    is_number = np.isfinite(pd.to_numeric(plain, errors="coerce").to_numpy(dtype=float))[codes]
+    present = ~table.missing(column)
+    if is_number.sum() >= _NEARLY_ALL * present.sum():
+        problem = (
+            "is not a number, unlike nearly all of its column. Mend it, list it in data.read.missing=[...], "
+            "or name the covariates with data.covariates=[...]"
+        )
+        table.require(is_number | ~present, column, problem)
 
 
 def read_covariates(table: Table, names: Sequence[str], allow_missing: bool) -> dict[str, Array]:

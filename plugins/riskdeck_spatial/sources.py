@@ -22,11 +22,17 @@ from riskdeck_spatial.reading import (
     first_rows,
     read_covariates,
     require_distinct,
+    require_no_stray_cells,
 )
 
 _Firms = TypeVar("_Firms", bound=FirmData)
 
-_FLAGS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0, "": np.nan}
+_FLAGS = {
+    **dict.fromkeys(("1", "true", "yes", "y"), 1.0),
+    **dict.fromkeys(("0", "false", "no", "n"), 0.0),
+    "": np.nan,
+}
+_DEFAULT_NAMES = ("default", "defaulted", "default_flag", "is_default")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,6 +112,11 @@ class _FirmFile(Source, Generic[_Firms]):
         if self.time is not None:
             return table.column(self.time, "data.time")
         if id_column is None:
+            if (dated := table.find(*TIME_NAMES)) is not None:
+                table.notes.append(
+                    f"No column of ids was found, so each row is another firm, whatever its {dated!r}. "
+                    "If firms repeat, set data.id=..., or the backtest will train on the firms that it tests."
+                )
             return None
         ids = table.text(id_column)
         if pd.Index(ids, dtype=object).is_unique:
@@ -122,9 +133,14 @@ class _FirmFile(Source, Generic[_Firms]):
         if self.covariates is None:
             numeric = table.numeric_columns()
             others = [name for name in table.columns if name != target and name not in taken]
+            if (flag := table.find(*_DEFAULT_NAMES)) in others:
+                others.remove(flag)
+                table.notes.append(f"{flag!r} is an outcome too, so it is no covariate unless you name it.")
             names = [name for name in others if name in numeric]
             table.notes.append(f"The covariates are all other numeric columns: {', '.join(names) or 'none'}.")
             if unused := [name for name in others if name not in numeric]:
+                for name in unused:
+                    require_no_stray_cells(table, name)
                 table.notes.append(f"Columns that are not all numbers were left out: {', '.join(unused)}.")
             return names
         names = [table.column(name, "data.covariates") for name in self.covariates]
@@ -209,17 +225,16 @@ class Firms(_FirmFile[DefaultData]):
     name: ClassVar[str] = "firms"
     task: ClassVar[str] = "default"
     _kind = DefaultData
-    _target_names = ("default", "defaulted", "default_flag", "is_default", "status", "target")
+    _target_names = (*_DEFAULT_NAMES, "status", "target")
 
     def _outcome(self, table: Table, column: str) -> Array:
         try:
             outcome = table.numbers(column, allow_missing=True)
         except InputError:
             codes, written = pd.factorize(table.text(column, allow_missing=True))
-            known = _FLAGS | {"0": 0.0, "1": 1.0}
-            outcome = np.array([known.get(word.casefold(), -1.0) for word in written])[codes]
+            outcome = np.array([_FLAGS.get(word.casefold(), -1.0) for word in written])[codes]
         valid = np.isin(outcome, (0, 1)) | np.isnan(outcome)
-        table.require(valid, column, "is not 0 or 1. For grades or scores, use data=ratings")
+        table.require(valid, column, "is not 0 or 1. Write 1 for a default, or for grades use data=ratings")
         return outcome
 
     @classmethod
@@ -273,14 +288,19 @@ class Ratings(_FirmFile[RatingData]):
             if count := int((~data.observed & ~np.isnan(filled)).sum()):
                 table.notes.append(f"Missing ratings, filled with the firm's latest earlier one: {count:,}.")
             data = replace(data, outcome=filled)
-        return replace(data, distress=self._distress(data, table))
+        data = replace(data, distress=self._distress(data, table))
+        if (events := data.events) is not None and len(np.unique(events[data.observed])) == 1:
+            table.notes.append(
+                f"{'Every' if np.nanmax(events) else 'No'} rating counts as a default, so there is no AUC. "
+                "Check data.distress."
+            )
+        return data
 
     def _distress(self, data: RatingData, table: Table) -> float | None:
         if self.distress is not None:
-            is_grade = isinstance(self.distress, str)
-            return (
-                grade_numbers(self.scale)[spelling(str(self.distress))] if is_grade else float(self.distress)
-            )
+            # On a scale whose grades are numerals, a number means that grade and not its place.
+            grade = self.distress if isinstance(self.distress, str) else f"{self.distress:g}"
+            return grade_numbers(self.scale).get(spelling(grade)) or float(self.distress)
         ratings = data.outcome[data.observed]
         numbered = np.isin(ratings, np.arange(1, len(GRADES) + 1)).all() and (ratings >= DISTRESS).any()
         if not self.scale and (numbered or self._in_letters(table, data.target_column)):

@@ -102,7 +102,7 @@ def _frequency(firms: FirmRows | None) -> str | None:
 
 def non_negative(table: Table, column: str) -> Array:
     values = table.numbers(column)
-    table.require(values >= 0, column, "is negative")
+    table.require(values >= 0, column, "is negative. Mend it or remove the row")
     return values
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from riskdeck import InputError, evaluate
+from riskdeck import InputError, evaluate, read_table
 from riskdeck_spatial import InputOutput, Logit, SimulatedFirms, SpatialLogit
 from spatial_cases import borrowers, defaults, ratings, sector_firms
 
@@ -102,3 +102,48 @@ def test_gaps_take_the_last_earlier_rating_and_never_a_later_one():
     by_firm = ratings(frame.iloc[::-1]).outcome.reshape(4, 2).T
     np.testing.assert_array_equal(by_firm, [[12, 12, 16, np.nan], [np.nan, 3, 3, np.nan]])
     assert ratings(frame, fill=False).observed.sum() == 3
+
+
+@pytest.mark.parametrize("stray", ["#DIV/0!", np.inf])
+def test_one_stray_cell_does_not_cost_a_covariate(stray):
+    frame = pd.DataFrame({"x": [*range(19), stray], "z": range(20), "town": "Pisa", "default": [0, 1] * 10})
+    with pytest.raises(InputError, match=r"column 'x', row 19.*data\.read\.missing"):
+        defaults(frame)
+    assert defaults(frame, covariates=["z"]).names == defaults(frame.drop(columns="x")).names == ("z",)
+
+
+def test_a_customer_id_is_no_covariate_and_flags_may_be_letters():
+    data = defaults(FIRMS.drop(columns="id").assign(customer_id=range(4), default=list("NYny")))
+    assert (data.names, data.outcome.tolist()) == (("x",), [0, 1, 0, 1])
+
+
+def test_dated_rows_without_ids_are_said_to_be_a_cross_section():
+    data = defaults(FIRMS.drop(columns="id").assign(year=[2020, 2020, 2021, 2021]))
+    assert any("If firms repeat" in note for note in data.notes)
+
+
+def test_the_default_flag_does_not_explain_the_rating_unasked():
+    frame = FIRMS.assign(rating=["A", "D", "BB", "D"])
+    assert ratings(frame).names == ("x",)
+    assert ratings(frame, covariates=["x", "default"]).names == ("x", "default")
+
+
+def test_distress_on_a_scale_of_numerals_is_a_grade():
+    data = ratings(FIRMS.assign(rating=[3, 1, 2, 1]), scale=["3", "2", "1"], distress=1)
+    assert data.events.tolist() == [0, 1, 0, 1]
+
+
+def test_a_distress_level_that_parts_nothing_is_noted():
+    data = ratings(FIRMS.assign(rating=[3, 1, 2, 1]), distress=9)
+    assert any(note.startswith("No rating counts as a default") for note in data.notes)
+
+
+def test_newer_data_names_absent_columns_and_links_that_lead_nowhere():
+    data = SimulatedFirms(firms=200, periods=1).load()
+    fit, applicant = Logit().fit(data), data.to_frame().head(1).assign(id="new")
+    with pytest.raises(InputError, match="trained with: id, ebit"):
+        fit.new_data(read_table(applicant.drop(columns=["id", "ebit"])))
+    for target, stranded in ((data.ids[0], False), ("mistyped", True)):
+        links = pd.DataFrame({"source": ["new"], "target": [target]})
+        notes = fit.new_data(read_table(applicant), network=links).notes
+        assert any("count as isolated" in note for note in notes) == stranded
