@@ -53,10 +53,16 @@ class OptionSurface(Data):
     def from_frame(cls, frame: pd.DataFrame, **settings: Any) -> OptionSurface:
         """From the columns, and with the settings, of ``data=option_chain`` or of ``data=vol_surface``."""
         from riskdeck_volatility.surface.reading.chain import ChainLayout
+        from riskdeck_volatility.surface.reading.layout import HEADINGS
         from riskdeck_volatility.surface.reading.volatilities import SurfaceLayout
 
         table = read_table(frame)
-        is_chain = "expiry" in settings or (ChainLayout.fits(table) and not SurfaceLayout.fits(table))
+        # A table that is neither kind in full gets the error of the kind that it resembles.
+        has_volatilities = "implied_vol" in settings or table.find(*HEADINGS["implied_vol"])
+        resembles_chain = ChainLayout.fits(table) or (
+            table.find(*HEADINGS["expiry"]) and not has_volatilities
+        )
+        is_chain = "expiry" in settings or (resembles_chain and not SurfaceLayout.fits(table))
         return (ChainLayout if is_chain else SurfaceLayout).from_dict(settings).surface(table)
 
     @classmethod
@@ -82,7 +88,11 @@ class OptionSurface(Data):
         Both curves are log-linear between the quoted maturities, and go on so beyond them.
         """
         years, first = np.unique(self.maturity, return_index=True)
-        forward = _log_linear(maturity, years, self.forward[first])
+        curve = (years, self.forward[first])
+        if len(years) == 1 and self.spot is not None:
+            # One forward has no slope without the spot.
+            curve = (np.append(0, years), np.append(self.spot, self.forward[first]))
+        forward = _log_linear(maturity, *curve)
         discount = _log_linear(maturity, np.append(0, years), np.append(1, self.discount[first]))
         return OptionQuery(maturity, moneyness * forward, forward, discount)
 

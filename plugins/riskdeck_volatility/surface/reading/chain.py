@@ -11,7 +11,7 @@ from riskdeck import Array, Table
 from riskdeck_volatility.pricing import implied_volatility
 from riskdeck_volatility.surface.data import DAYS_A_YEAR, OPTION_COLUMNS, OptionSurface
 from riskdeck_volatility.surface.reading.layout import Layout
-from riskdeck_volatility.surface.reading.parity import parity_curves
+from riskdeck_volatility.surface.reading.parity import discount_mismatch, parity_curves
 from riskdeck_volatility.surface.reading.sieve import Sieve
 from riskdeck_volatility.surface.reading.volatilities import HIGHEST_VOLATILITY
 
@@ -101,7 +101,27 @@ class ChainLayout(Layout):
         table.require(~(np.abs(spots / spot - 1) > 0.05), column, problem)
         return spot
 
+    def _check_parity(self, sieve: Sieve) -> None:
+        """A given rate takes the place of parity's slope, which would otherwise expose wrong units."""
+        if self.rate is None:
+            return
+        ratio = discount_mismatch(sieve.kept(), self.rate)
+        finding = (
+            f"call − put falls {ratio:.3g} times as fast with the strike as {self.key('rate')}={self.rate:g} "
+            "implies"
+        )
+        if not 0.5 < ratio < 2:
+            raise sieve.table.error(
+                f"{finding}. Check the rate, that prices and strikes share their units, and that calls and "
+                "puts are not swapped"
+            )
+        if abs(ratio - 1) > 0.03:
+            sieve.table.notes.append(
+                f"Put-call parity fails: {finding}. Without the setting, it is inferred."
+            )
+
     def _add_curves(self, sieve: Sieve, spot: float | None) -> None:
+        self._check_parity(sieve)
         curves, notes = parity_curves(sieve.kept(), spot, self.rate, self.dividend)
         if curves.dropna().empty:
             raise sieve.table.error(

@@ -11,6 +11,7 @@ from riskdeck import Array
 _MOST_PAIRS = 200
 # In robust standard deviations. A stale or mistyped price lies further than this from the line.
 _OUTLIER = 5.0
+_FEWEST_PAIRS = 3
 
 
 def parity_curves(
@@ -20,12 +21,7 @@ def parity_curves(
 
     An expiry that parity does not settle borrows the rate, and if need be the carry, of the others.
     """
-    prices = quotes.pivot(index=["maturity", "strike"], columns="type", values="price")
-    pairs = prices.reindex(columns=["call", "put"]).dropna()
-    spreads = {
-        years: group.droplevel("maturity")
-        for years, group in (pairs["call"] - pairs["put"]).groupby("maturity")
-    }
+    spreads = _spreads(quotes)
     maturities = np.unique(quotes["maturity"])
     curves = pd.DataFrame(np.nan, index=maturities, columns=["forward", "discount"])
     notes = []
@@ -49,7 +45,9 @@ def parity_curves(
     if spot is not None and unpaired.any():
         carry = rates - dividend if unpaired.all() else _filled(np.log(curves["forward"] / spot) / maturities)
         curves["forward"] = curves["forward"].where(~unpaired, spot * np.exp(carry * maturities))
-        origin = "data.rate and data.dividend" if unpaired.all() else "the other expiries"
+        origin = (
+            f"data.rate={rate} and data.dividend={dividend:g}" if unpaired.all() else "the other expiries"
+        )
         notes.append(
             f"{unpaired.sum()} expiry(s) have no call and put at one strike, so their forward comes from the "
             f"spot and {origin}."
@@ -57,12 +55,37 @@ def parity_curves(
     return curves, notes
 
 
+def discount_mismatch(quotes: pd.DataFrame, rate: float) -> float:
+    """Parity's discount factor over that of ``rate``: the median over the expiries, or 1 if none tells."""
+    ratios = [
+        -scipy.stats.siegelslopes(*_nearest(spread))[0] * math.exp(rate * years)
+        for years, spread in _spreads(quotes).items()
+        if len(spread) >= _FEWEST_PAIRS
+    ]
+    return float(np.median(ratios)) if ratios else 1.0
+
+
+def _spreads(quotes: pd.DataFrame) -> dict[float, pd.Series]:
+    """Call − put by strike, for each maturity that has a pair."""
+    prices = quotes.pivot(index=["maturity", "strike"], columns="type", values="price")
+    pairs = prices.reindex(columns=["call", "put"]).dropna()
+    return {
+        years: group.droplevel("maturity")
+        for years, group in (pairs["call"] - pairs["put"]).groupby("maturity")
+    }
+
+
+def _nearest(spread: pd.Series) -> tuple[Array, Array]:
+    """Call − put and the strike, for the pairs nearest the money."""
+    nearest = spread.iloc[np.argsort(spread.abs().to_numpy(), kind="stable")[:_MOST_PAIRS]]
+    return nearest.to_numpy(), nearest.index.to_numpy()
+
+
 def _line(spread: pd.Series, years: float) -> tuple[float, float]:
     """Least squares on the pairs that lie close to a repeated-median line. NaN unless it is plausible."""
     if len(spread) < 2:
         return math.nan, math.nan
-    nearest = spread.iloc[np.argsort(spread.abs().to_numpy(), kind="stable")[:_MOST_PAIRS]]
-    strike, difference = nearest.index.to_numpy(), nearest.to_numpy()
+    difference, strike = _nearest(spread)
     slope, intercept = scipy.stats.siegelslopes(difference, strike)
     distance = np.abs(difference - intercept - slope * strike)
     close = distance <= _OUTLIER * 1.4826 * np.median(distance) + 2e-5 * np.median(strike)

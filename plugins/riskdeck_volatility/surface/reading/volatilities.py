@@ -8,7 +8,7 @@ import pandas as pd
 
 from riskdeck import Array, Table
 from riskdeck_volatility.surface.data import DAYS_A_YEAR, OptionSurface
-from riskdeck_volatility.surface.reading.layout import Layout
+from riskdeck_volatility.surface.reading.layout import HEADINGS, Layout
 from riskdeck_volatility.surface.reading.sieve import Sieve
 
 HIGHEST_VOLATILITY = 5.0
@@ -30,6 +30,11 @@ class SurfaceLayout(Layout):
 
     def surface(self, table: Table) -> OptionSurface:
         table, day = self.one_day(table)
+        if not self.optional_column(table, "forward") and table.find(*HEADINGS["spot"]):
+            raise table.error(
+                f"has a spot but no forward. Name its column with {self.key('forward')}=..., or add one: "
+                "forward = spot × exp((rate − dividend yield) × years)"
+            )
         rows = self._options(table, None).assign(implied_vol=self._volatilities(table))
         sieve, volatility = Sieve(table, rows), rows["implied_vol"]
         sieve.drop(rows["maturity"] <= 0, "expired")
@@ -80,7 +85,7 @@ class SurfaceLayout(Layout):
         if self.maturity_unit is None:
             way_out = f"Set {self.key('maturity_unit')} to days, months or years"
             table.require(values <= _LONGEST_USUAL_YEARS, column, f"is very long in years. {way_out}")
-            if values.max() > 10 and np.all(values == np.round(values)):
+            if values.max() > 2 and np.all(values == np.round(values)):
                 table.notes.append(f"The whole numbers in {column!r} were read as years. {way_out}.")
         return values / UNITS_A_YEAR[self.maturity_unit or "years"]
 

@@ -150,3 +150,34 @@ def test_the_dax_chain_gives_the_dax_surface(reference):
     assert_allclose(ours.forward, theirs.forward, rtol=2e-5)
     assert_allclose(ours.discount, theirs.discount, rtol=1e-4)
     assert_allclose(ours.implied_vol, theirs.implied_vol, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"price": lambda rows: rows["price"] / 10},
+        {"strike": lambda rows: rows["strike"] * 1000},
+        {"type": lambda rows: rows["type"].map({"call": "put", "put": "call"})},
+    ],
+)
+def test_a_given_rate_does_not_hide_wrong_units_or_swapped_types(change):
+    with pytest.raises(InputError, match="share their units"):
+        OptionSurface.from_frame(chain().assign(**change), rate=0.03)
+
+
+@pytest.mark.parametrize(("rate", "noted"), [(0.03, False), (0.3, True)])
+def test_a_rate_that_contradicts_parity_is_noted(rate, noted):
+    notes = OptionSurface.from_frame(chain(), rate=rate).notes
+    assert any("parity fails" in note for note in notes) == noted
+
+
+def test_the_forward_of_one_expiry_is_carried_to_other_maturities():
+    frame = chain()
+    surface = OptionSurface.from_frame(frame[frame["expiry"] == SECOND])
+    years = np.array([0.01, 5.0])
+    assert_allclose(surface.options_at(years, 1.0).forward, 100 * np.exp(0.02 * years))
+
+
+def test_a_frame_of_prices_without_types_is_still_taken_for_a_chain():
+    with pytest.raises(InputError, match="column 'type'"):
+        OptionSurface.from_frame(chain().drop(columns="type"), rate=0.03)

@@ -69,3 +69,13 @@ def test_curves_between_and_beyond_the_quotes():
     options = SimulatedSurface(rate=-0.01).load().options_at(years, 1.1)
     assert_allclose(options.strike, 110 * np.exp(-0.01 * years))
     assert_allclose(options.discount, np.exp(0.01 * years))
+
+
+def test_maturities_that_may_be_months_are_noted(frame):
+    surface = OptionSurface.from_frame(frame.assign(maturity=frame["maturity"].map({0.25: 1, 1.0: 6})))
+    assert any("read as years" in note for note in surface.notes)
+
+
+def test_a_spot_in_place_of_the_forward_is_explained(frame):
+    with pytest.raises(InputError, match="forward = spot"):
+        OptionSurface.from_frame(frame.drop(columns="forward").assign(spot=100))
