@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from riskdeck import Command, Metric, Model, Source, Task, hookimpl
 from riskdeck_spatial import bayesian
+from riskdeck_spatial.bayesian import Ast, AstDynamic, AstTrend, BayesLogit, Car, SimulatedCar
 from riskdeck_spatial.data import DefaultData, FirmData, RatingData
 from riskdeck_spatial.fits import DefaultFit, RatingFit
 from riskdeck_spatial.metrics import METRICS
@@ -32,6 +33,11 @@ __all__ = [
     "SEM",
     "SLM",
     "AltmanZ",
+    "Ast",
+    "AstDynamic",
+    "AstTrend",
+    "BayesLogit",
+    "Car",
     "DefaultData",
     "DefaultFit",
     "Edges",
@@ -50,6 +56,7 @@ __all__ = [
     "RatingData",
     "RatingFit",
     "Ratings",
+    "SimulatedCar",
     "SimulatedFirms",
     "SimulatedRatings",
     "SpatialLogit",
