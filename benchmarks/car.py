@@ -14,7 +14,7 @@ import time
 from timing import report
 
 PRIORS = {"tau_prior": (2.0, 2.0), "sigma2_prior": (2.0, 2.0)}
-PEER_CHAINS, PEER_TUNE, PEER_DRAWS = 2, 500, 500
+PEER_CHAINS, PEER_TUNE, PEER_DRAWS = 2, 300, 300
 
 
 def cpu_seconds() -> float:

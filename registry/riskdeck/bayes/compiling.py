@@ -11,7 +11,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from filelock import FileLock
 
 from riskdeck.arrays import Array
 from riskdeck.bayes.libraries import load_arviz
@@ -133,6 +132,7 @@ def _compile_function(model: Any, recorded: list[Any], inputs: dict[Any, Any]) -
 def _first_call(density: Density) -> None:
     """Numba compiles here, or loads what an earlier process compiled."""
     import pytensor
+    from filelock import FileLock
     from numba import NumbaWarning
 
     # Its cache is not safe from two writers. Waiting also lets parallel jobs share one compilation.

@@ -1,8 +1,9 @@
 """Running nutpie's No-U-Turn sampler, and keeping no more of its draws than fits in memory."""
 
-import functools
 import itertools
+from collections import deque
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,7 @@ class _Recorder:
     """Stores the draws itself: nutpie would keep all of them, tuning included, in double precision."""
 
     def __init__(self, density: Density, chains: int, tune: int, draws: int) -> None:
-        self._density, self._tune, self._rows = density, tune, itertools.count()
+        self._density, self._tune = density, tune
         examples = dict(zip(density.names, density.evaluate(density.centre)[2:], strict=True))
         self._large = {name for name, value in examples.items() if value.size > _LARGE_VARIABLE}
         bytes_a_draw = 4 * sum(examples[name].size for name in self._large)
@@ -41,24 +42,23 @@ class _Recorder:
             for name, value in examples.items()
         }
 
-    def for_chain(self, *_: int) -> Callable[[Array], dict[str, Array]]:
-        """nutpie does not say which chain is calling, so each takes the next row and reports it back."""
-        counter, row = itertools.count(-self._tune), functools.cache(lambda: next(self._rows))
+    def for_chain(self, chain: int) -> Callable[[Array], dict[str, Array]]:
+        counter = itertools.count(-self._tune)
 
         def record(point: Array) -> dict[str, Array]:
             if (draw := next(counter)) >= 0:
-                self._store(row(), draw, point)
-            return {"row": np.array([float(row())])}
+                self._store(chain, draw, point)
+            return {"placeholder": np.zeros(1)}
 
         return record
 
-    def _store(self, row: int, draw: int, point: Array) -> None:
+    def _store(self, chain: int, draw: int, point: Array) -> None:
         slot, remainder = divmod(draw, self._step)
         for name, value in zip(self._density.names, self._density.evaluate(point)[2:], strict=True):
             if name not in self._large:
-                self.draws[name][row, draw] = value
+                self.draws[name][chain, draw] = value
             elif remainder == 0 and slot < self.kept:
-                self.draws[name][row, slot] = value
+                self.draws[name][chain, slot] = value
 
 
 def run_nuts(
@@ -77,35 +77,36 @@ def run_nuts(
             -jitter, jitter, len(density.centre)
         )
 
-    recorder = _Recorder(density, chains, tune, draws)
-    model = from_pyfunc(
-        len(density.centre),
-        lambda: log_density,
-        recorder.for_chain,
-        [np.dtype(float)],
-        [(1,)],
-        ["row"],
-        make_initial_point_fn=initial_point,
-    )
-    with threadpool_limits(1):
-        # A blocking call would swallow Ctrl-C and return the unfinished chains as a result.
-        sampler = nutpie.sample(
-            model,
-            chains=chains,
-            tune=tune,
-            draws=draws,
-            target_accept=target_accept,
-            seed=seed,
-            cores=min(chains, available_cores()),
-            progress_bar=False,
-            save_warmup=False,
-            blocking=False,
+    def start(chain: int) -> Any:
+        model = from_pyfunc(
+            len(density.centre),
+            lambda: log_density,
+            lambda *_: recorder.for_chain(chain),
+            [np.dtype(float)],
+            [(1,)],
+            ["placeholder"],
+            make_initial_point_fn=initial_point,
         )
+        chain_seed = int(np.random.default_rng([seed, chain]).integers(2**63))
+        settings = {"tune": tune, "draws": draws, "target_accept": target_accept, "seed": chain_seed}
+        # A blocking call would swallow Ctrl-C and return the unfinished chain as a result.
+        return nutpie.sample(model, chains=1, cores=1, progress_bar=False, blocking=False, **settings)
+
+    recorder, waiting, finished = _Recorder(density, chains, tune, draws), deque(range(chains)), []
+    # One sampler a chain: each holds two unused vectors for every draw, which are freed when it ends.
+    running: deque[Any] = deque()
+    with threadpool_limits(1):
         try:
-            trace = sampler.wait()
+            while waiting or running:
+                while waiting and len(running) < available_cores():
+                    running.append(start(waiting.popleft()))
+                finished.append(running[0].wait().sample_stats)
+                running.popleft()
         except KeyboardInterrupt:
-            sampler.cancel()
+            for sampler in running:
+                sampler.cancel()
             raise
-    stats = {name: trace.sample_stats[theirs].to_numpy() for name, theirs in _STATS.items()}
-    rows = trace.posterior["row"].to_numpy()[:, 0, 0].astype(int)
-    return Chains({name: values[rows] for name, values in recorder.draws.items()}, stats, recorder.kept)
+    stats = {
+        name: np.concatenate([each[key].to_numpy() for each in finished]) for name, key in _STATS.items()
+    }
+    return Chains(recorder.draws, stats, recorder.kept)

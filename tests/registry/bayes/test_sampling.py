@@ -1,4 +1,5 @@
 import _thread
+import itertools
 import subprocess
 import sys
 import threading
@@ -80,15 +81,18 @@ def test_draws_depend_on_the_seed_and_not_on_the_cores(monkeypatch, capfd):
 @pytest.mark.parametrize("cores", [1, 2])
 def test_no_more_chains_run_at_once_than_there_are_cores(monkeypatch, cores):
     monkeypatch.setenv("RISKDECK_CORES", str(cores))
-    density, threads = compiling.compile_density(group_means, {"y": observations(5), "prior_sd": 2.0}), set()
+    density = compiling.compile_density(group_means, {"y": observations(5), "prior_sd": 2.0})
+    calls, by_thread = itertools.count(), {}
 
     def watched(point):
-        threads.add(threading.get_ident())
+        now = next(calls)
+        by_thread.setdefault(threading.get_native_id(), [now, now])[1] = now
         return density.evaluate(point)
 
     monkeypatch.setattr("riskdeck.bayes.model.compile_density", lambda *_: replace(density, evaluate=watched))
     replace(SHORT, chains=6).fit(None, 0)
-    assert 1 <= len(threads - {threading.get_ident()}) <= cores
+    spans = list(by_thread.values())
+    assert max(sum(first <= start <= last for first, last in spans) for start, _ in spans) <= cores
 
 
 def test_an_interrupt_is_not_mistaken_for_a_result(monkeypatch):
@@ -115,6 +119,8 @@ def test_senseless_settings_are_refused(setting):
 
 
 def test_importing_is_light():
-    heavy = "{'pymc', 'pytensor', 'nutpie', 'arviz', 'xarray', 'numba', 'matplotlib', 'scipy.stats'}"
+    heavy = (
+        "{'pymc', 'pytensor', 'nutpie', 'arviz', 'xarray', 'numba', 'filelock', 'matplotlib', 'scipy.stats'}"
+    )
     script = f"import sys, riskdeck.bayes; print(sorted({heavy} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
