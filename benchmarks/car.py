@@ -18,7 +18,7 @@ PEER_CHAINS, PEER_TUNE, PEER_DRAWS = 2, 300, 300
 
 
 def cpu_seconds() -> float:
-    """Of this process and of its finished children, such as the C compiler."""
+    """Of this process and of its finished children, such as the C compiler and PyMC's chains."""
     usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     return sum(usage.ru_utime + usage.ru_stime for usage in usages)
 
@@ -67,14 +67,15 @@ def plain(data):
             PEER_DRAWS,
             tune=PEER_TUNE,
             chains=PEER_CHAINS,
-            cores=1,
+            cores=PEER_CHAINS,
             random_seed=0,
             progressbar=False,
             compute_convergence_checks=False,
             callback=lambda **_: marks.append(cpu_seconds()),
         )
+    seconds = cpu_seconds() - marks[0]
     summary = arviz.summary(trace, ["beta", "alpha", "tau", "rho", "sigma"], round_to="none")
-    ess, seconds = summary["ess_bulk"].min(), marks[-1] - marks[0]
+    ess = summary["ess_bulk"].min()
     report("plain PyMC: compilation, cold", marks[0] - started, "CPU s")
     report("plain PyMC: sampling alone", seconds, "CPU s")
     report("plain PyMC: largest R-hat", summary["r_hat"].max(), "")

@@ -89,6 +89,8 @@ def _estimates(runs: Mapping[str, Evaluation], published: Mapping[str, Any]) -> 
     rows = {}
     for name, run in runs.items():
         truth = run.source.parameters() if isinstance(run.source, SimulatedCar) else {}
+        if run.model.name == "net_naive":
+            continue  # Its coefficients only turn counts of neighbours into probabilities.
         for parameter, row in run.fit.estimates.iterrows():
             paper = published.get(name, {}).get(parameter)
             rows[name, parameter] = {
