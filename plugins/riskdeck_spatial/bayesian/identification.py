@@ -45,8 +45,8 @@ def weak_identification(posterior: Posterior, priors: Priors) -> list[str]:
         return [
             "The data do not bound tau away from 0, so the priors set its size and that of the coefficients, "
             f"which are about {np.median(scale):.0f} times a plain logit's. The table marginal_coefficients "
-            "has them on the usual scale, shrunk by the priors. For estimates that are easier to read, use "
-            "model.standardize=true model.beta_prior=[0,1] model.intercept_prior=[0,2.5]."
+            "has them on the usual scale, shrunk by the priors. Judge the model by its backtest, since the "
+            "effects reproduce the training outcomes."
         ]
     found = []
     for name in (name for name in ("alpha", "tau", "gamma") if name in priors):
