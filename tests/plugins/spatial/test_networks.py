@@ -152,7 +152,7 @@ def test_each_kind_of_file_is_suggested_as_its_own_kind():
 
 def assert_centralities(network, raw):
     graph, table = networkx.from_numpy_array(raw, create_using=networkx.DiGraph), network.centrality()
-    hubs, authorities = networkx.hits(graph, tol=1e-12)
+    hubs, authorities = networkx.hits(graph, max_iter=100_000, tol=1e-12)
     eigenvector = networkx.eigenvector_centrality_numpy(networkx.from_numpy_array(raw + raw.T), "weight")
     for name, expected in {"hub": hubs, "authority": authorities, "eigenvector": eigenvector}.items():
         values = np.array([expected[node] for node in range(len(raw))])

@@ -1,5 +1,6 @@
 import _thread
 import itertools
+import signal
 import subprocess
 import sys
 import threading
@@ -95,7 +96,10 @@ def test_no_more_chains_run_at_once_than_there_are_cores(monkeypatch, cores):
     assert max(sum(first <= start <= last for first, last in spans) for start, _ in spans) <= cores
 
 
-def test_an_interrupt_is_not_mistaken_for_a_result(monkeypatch):
+def test_an_interrupt_is_not_mistaken_for_a_result(monkeypatch, request):
+    # A test run started in the background inherits "ignore Ctrl-C".
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     density, calls = compiling.compile_density(group_means, {"y": observations(5), "prior_sd": 2.0}), []
 
     def interrupting(point):
