@@ -20,6 +20,7 @@ from riskdeck.registry import Plugin
 from riskdeck.storage.hashing import content_hash
 
 _BARE_WORD = re.compile(r"[A-Za-z_/][\w./-]*", re.ASCII)
+_FILE_PATH = re.compile(r".*/[^/]+\.[A-Za-z]{2,7}")
 _KEYWORDS = {"null", "true", "false", "inf", "nan"}
 
 
@@ -166,39 +167,27 @@ def override_text(value: Any) -> str:
 
 
 def varying_keys(params: Sequence[Mapping[str, str]]) -> list[str]:
-    """The keys that take more than one value among the parameter sets that have them."""
-    values: dict[str, set[str]] = {}
+    """The choices that differ among the parameter sets, and the settings that differ within one choice.
+
+    Two models or sources differ in nearly every setting, and there their names say it all.
+    """
+    keys = list(dict.fromkeys(key for one in params for key in one))
+    varying = {key for key in keys if "." not in key and len({one.get(key) for one in params}) > 1}
+    first_seen: dict[tuple[str, str | None], str] = {}
     for one in params:
         for key, value in one.items():
-            values.setdefault(key, set()).add(value)
-    # Two sources differ in every key, and their names say it all.
-    swapped = [key for key in values if "." not in key and len({one.get(key) for one in params}) > 1]
-    within = {
-        key
-        for key in values
-        if (group := key.partition(".")[0]) in swapped
-        and any(
-            len({one.get(key) for one in params if one.get(group) == member}) > 1 for member in values[group]
-        )
-    }
-    return [
-        key
-        for key, seen in values.items()
-        if key in swapped or key in within or (len(seen) > 1 and key.partition(".")[0] not in swapped)
-    ]
+            if first_seen.setdefault((key, one.get(key.partition(".")[0])), value) != value:
+                varying.add(key)
+    return [key for key in keys if key in varying]
 
 
 def run_name(params: Mapping[str, str], keys: Iterable[str]) -> str:
     """The model, then the settings that tell this run from the others: ``log_par q=1 target=trade``."""
-    shown = [key for key in keys if key != "model" and key in params]
-    words = [
-        f"{re.sub(r'^(model|data)[.]', '', key)}={_short(key, params[key])}"
-        if key != "data.seed"
-        else f"{key}={params[key]}"
-        for key in shown
-    ]
+    words = [_short_form(key, params[key]) for key in keys if key != "model" and key in params]
     return " ".join([params["model"], *words])[:240]
 
 
-def _short(key: str, value: str) -> str:
-    return value.rpartition("/")[2] if key.startswith("data.") or key.endswith(".path") else value
+def _short_form(key: str, value: str) -> str:
+    # data.seed keeps its prefix, to differ from the sweep's own seed.
+    name = key if key == "data.seed" else key.removeprefix("model.").removeprefix("data.")
+    return f"{name}={value.rpartition('/')[2] if _FILE_PATH.fullmatch(value) else value}"

@@ -14,6 +14,9 @@ from processes import ROOT, run
 
 pytestmark = pytest.mark.system
 
+# At full size this one samples for ten minutes, and tests/plugins checks its results at that size.
+SMALLER = {"car_simulation": ["data.firms=100", "model.tune=100", "model.draws=100"]}
+
 
 def sweep_and_use(call, folder, sweep, model):
     """Sweeps, reports, promotes ``model`` and forecasts with it. Returns the leaderboard."""
@@ -79,4 +82,5 @@ def test_the_wheel_runs_every_study_in_a_new_environment(tmp_path):
         path.stem for path in (ROOT / "experiments").glob("*.yaml")
     }
     for study in studies:
-        run([riskdeck, "run", f"experiment={study['name']}"], tmp_path, env=environment)
+        smaller = SMALLER.get(study["name"], [])
+        run([riskdeck, "run", f"experiment={study['name']}", *smaller], tmp_path, env=environment)
