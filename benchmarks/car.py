@@ -4,9 +4,11 @@ The plain version uses pm.CAR, pm.AR and pm.sample's default sampler, with two s
 within minutes. ``--skip-peer`` leaves it out. Compilation is timed apart, from an empty cache.
 """
 
+import atexit
 import logging
 import os
 import resource
+import shutil
 import sys
 import tempfile
 import time
@@ -92,12 +94,14 @@ def main() -> None:
     if "--skip-peer" not in sys.argv:
         peer_speed, peer = plain(data)
         report("ESS a CPU second, riskdeck over plain PyMC", speed / peer_speed, "x", at_least=60)
-        print(summary[["mean", "sd"]].join(peer[["mean", "sd", "mcse_mean"]], rsuffix=" (plain)").round(4))
+        print(summary[["mean", "sd"]].join(peer[["mean", "sd", "mcse_mean"]].add_suffix(" (plain)")).round(4))
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as cache:
-        os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={cache}"
-        for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-            os.environ.setdefault(variable, "1")
-        main()
+    cache = tempfile.mkdtemp()
+    # Registered first, so it runs after PyTensor's own exit handler has had its last look at the cache.
+    atexit.register(shutil.rmtree, cache)
+    os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={cache}"
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    main()

@@ -11,7 +11,8 @@ from riskdeck.comparison.leaderboard import Entry, Leaderboard
 
 _LEGEND = (
     "p vs best: the chance of falling this far behind the best by luck alone, allowing for the number of "
-    "runs tried. in set: whether the run is in the 95% model confidence set, of those that may be the best."
+    "runs tried. in set: whether the run is in the 95% model confidence set, of those that may be the best; "
+    "it leaves by losing clearly to any other run."
 )
 
 
