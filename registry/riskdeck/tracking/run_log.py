@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 from mlflow.entities import Dataset, DatasetInput, InputTag
+from mlflow.exceptions import MlflowException
 
 from riskdeck.contracts.data import Data
 from riskdeck.contracts.evaluation import Evaluation
@@ -147,7 +148,11 @@ def _log_dataset(store: Store, run: RunRecord, spec: RunSpec, summary: dict[str,
         source=json.dumps({"tags": spec.to_config()["data"]})[:60_000],
         profile=json.dumps(summary, default=str),
     )
+    inputs = [DatasetInput(dataset, [InputTag("mlflow.data.context", "training")])]
     with store.guarded():
-        store.client.log_inputs(
-            run.run_id, [DatasetInput(dataset, [InputTag("mlflow.data.context", "training")])]
-        )
+        try:
+            store.client.log_inputs(run.run_id, inputs)
+        except MlflowException:
+            # MLflow looks a dataset up and then inserts it, so the first runs of a parallel sweep can
+            # collide. By now the other run's row is there to be found.
+            store.client.log_inputs(run.run_id, inputs)

@@ -67,6 +67,23 @@ def test_odd_keys_and_infinity_cost_no_other_metric(command):
     assert sorted((step.step, step.value) for step in history) == [(0, 3), (1, 2), (2, 1)]
 
 
+def test_losing_the_race_to_insert_a_dataset_costs_no_run(command, monkeypatch):
+    from mlflow import MlflowClient, MlflowException
+
+    log_inputs, collisions = MlflowClient.log_inputs, [MlflowException("UNIQUE constraint failed: datasets")]
+
+    def colliding(*arguments):
+        if collisions:
+            raise collisions.pop()
+        log_inputs(*arguments)
+
+    monkeypatch.setattr(MlflowClient, "log_inputs", colliding)
+    command("run model=toy_mean plots=none")
+    store = open_store()
+    assert not collisions
+    assert len(store.client.get_run(all_runs(store)[0].run_id).inputs.dataset_inputs) == 1
+
+
 def test_a_long_setting_is_cut_as_a_param_and_whole_in_the_record(command):
     command(
         f"run model=toy_mean data=levels data.path={write_wide_header()} data.target={'x' * 7000} plots=none"
