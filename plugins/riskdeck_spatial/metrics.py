@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Metric
-from riskdeck.metrics import events_of
+from riskdeck.metrics import events_of, merge_ties
 
 
 def roc_curve(events: Array, scores: Array) -> tuple[Array, Array, Array]:
     """The distinct scores, highest first, and the false and true positive rates of a cut at each."""
-    levels, level_of, sizes = np.unique(-scores, return_inverse=True, return_counts=True)
+    levels, level_of, sizes = np.unique(-merge_ties(scores), return_inverse=True, return_counts=True)
     hits = np.cumsum(np.bincount(level_of, weights=events))
     alarms = np.cumsum(sizes) - hits
     return -levels, alarms / max(alarms[-1], 1), hits / max(hits[-1], 1)

@@ -22,6 +22,7 @@ from riskdeck.contracts.model import Model
 from riskdeck.contracts.task import Split, Task
 from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError
+from riskdeck.metrics import merge_ties
 from riskdeck.predictive import Predictive
 
 # Each use has its own random stream, so the folds are the same whatever a model draws.
@@ -160,7 +161,8 @@ def _outputs(
 
 
 def _table(truth: pd.DataFrame, outputs: dict[str, Array], **leading: Array) -> pd.DataFrame:
-    return pd.DataFrame({**leading, **{str(name): values.array for name, values in truth.items()}, **outputs})
+    known = {str(name): values.array for name, values in truth.items()}
+    return pd.DataFrame({**leading, **known, **outputs, "prediction": merge_ties(outputs["prediction"])})
 
 
 def _score(scores: Sequence[Metric], table: pd.DataFrame, prefix: str) -> dict[str, float]:

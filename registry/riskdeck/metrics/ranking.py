@@ -7,14 +7,37 @@ from numpy.typing import ArrayLike
 
 from riskdeck.arrays import Array
 
+# A matrix product rounds equal rows differently, depending on their position and on the processor.
+_ROUNDING = 1e-13
+
+
+def _ties(scores: Array) -> tuple[Array, Array, Array]:
+    """The ascending order of the scores, and in it the start and the size of each tie."""
+    order = np.argsort(scores)
+    below, above = scores[order[:-1]], scores[order[1:]]
+    with np.errstate(invalid="ignore"):
+        tied = (above == below) | (above - below <= _ROUNDING * np.minimum(np.abs(below), np.abs(above)))
+    starts = np.flatnonzero(np.r_[True, ~tied][: len(scores)])
+    return order, starts, np.diff(starts, append=len(scores))
+
+
+def merge_ties(prediction: ArrayLike) -> Array:
+    """The predictions, with those made equal that differ only by rounding."""
+    scores = np.array(prediction, dtype=float)
+    order, starts, sizes = _ties(scores)
+    scores[order] = np.repeat(scores[order[starts]], sizes)
+    return scores
+
 
 def _in_predicted_order(observed: ArrayLike, prediction: ArrayLike) -> Array:
     """Outcomes by ascending prediction, each replaced by the mean of its tie."""
     outcomes, scores = np.asarray(observed, dtype=float), np.asarray(prediction, dtype=float)
+    if len(outcomes) != len(scores):
+        raise ValueError(f"{len(scores)} predictions do not match {len(outcomes)} outcomes")
     if np.isnan(scores).any():
         return np.full(len(outcomes), np.nan)
-    _, tie, sizes = np.unique(scores, return_inverse=True, return_counts=True)
-    return np.repeat(np.bincount(tie, weights=outcomes) / sizes, sizes)
+    order, starts, sizes = _ties(scores)
+    return np.repeat(np.add.reduceat(outcomes[order], starts) / sizes, sizes)
 
 
 def concordance_curve(observed: ArrayLike, prediction: ArrayLike) -> Array:

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from riskdeck import Normal
-from riskdeck.metrics import auc, qrec, qrec_bound, rg, rga
+from riskdeck.metrics import auc, merge_ties, qrec, qrec_bound, rg, rga
 from riskdeck.metrics.shared import SHARED_METRICS
 
 METRICS = {metric.name: metric for metric in SHARED_METRICS}
@@ -65,3 +65,14 @@ def test_losses_of_a_known_forecast():
         "log_score": -stats.norm.logpdf(observed).mean(),
     }
     assert {name: METRICS[name].value(table) for name in expected} == pytest.approx(expected)
+
+
+def test_predictions_that_differ_by_rounding_are_tied():
+    observed, tied = [1, 0, 1, 0, 0, 1], np.array([0.3, 0.3, 0.7, 0.7, 0.1, np.inf])
+    for direction in (-np.inf, np.inf):
+        rounded = np.where([True, False, True, False, False, False], np.nextafter(tied, direction), tied)
+        assert len(set(merge_ties(rounded))) == 4
+        assert (auc(observed, rounded), rg(observed, rounded)) == (auc(observed, tied), rg(observed, tied))
+    assert auc(observed, tied) == pytest.approx(7 / 9)
+    assert auc([0, 1, 0, 1], [1e-300, 2e-300, 0.5, 0.5 + 1e-11]) == pytest.approx(3 / 4)
+    assert merge_ties([]).size == 0
