@@ -11,6 +11,10 @@ from riskdeck import Array
 kernel = numba.njit(
     fastmath={"reassoc", "contract", "arcp", "nsz"}, error_model="numpy", no_cfunc_wrapper=True
 )
+# For loops over a few numbers. Whether their vector or their scalar form runs depends on how close together
+# the arrays happen to lie in memory, so the two must round alike, or one seed would give different draws.
+# Left unset, fastmath would be inherited from the caller.
+strict_kernel = numba.njit(fastmath=False, error_model="numpy", no_cfunc_wrapper=True)
 _inlined = numba.njit(fastmath={"contract"}, error_model="numpy", no_cfunc_wrapper=True, forceinline=True)
 
 _LOG_2 = math.log(2)

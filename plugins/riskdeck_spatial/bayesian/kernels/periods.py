@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from riskdeck import Array
-from riskdeck_spatial.bayesian.kernels.elementary import kernel
+from riskdeck_spatial.bayesian.kernels.elementary import strict_kernel
 
 
-@kernel
+@strict_kernel
 def levels_density(
     levels: Array, rho: float, variance: float, times: Array, priors: Array, noise: Array, gradient: Array
 ) -> tuple[float, float, float, Array]:
@@ -54,7 +54,7 @@ def levels_density(
     )
 
 
-@kernel
+@strict_kernel
 def _precision_row(values: Array, t: int, rho: float) -> tuple[float, float]:
     """Entry t of Pv, with P the precision of a stationary AR(1) of unit shocks, and its derivative in ρ."""
     beside, inner = 0.0, -1.0
@@ -65,7 +65,7 @@ def _precision_row(values: Array, t: int, rho: float) -> tuple[float, float]:
     return (1 + inner * rho * rho) * values[t] - rho * beside, 2 * inner * rho * values[t] - beside
 
 
-@kernel
+@strict_kernel
 def _form(left: Array, right: Array, rho: float) -> tuple[float, float]:
     """u'Pv and its derivative in ρ."""
     total, slope = 0.0, 0.0

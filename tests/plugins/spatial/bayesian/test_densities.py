@@ -1,5 +1,7 @@
 """Each compiled density against the model as written, with dense matrices and a numerical Jacobian."""
 
+import itertools
+
 import numpy as np
 import pytest
 import scipy
@@ -7,7 +9,16 @@ from scipy import stats
 
 from car_cases import awkward_panel, dense_precision
 from riskdeck.bayes.compiling import compile_density
-from riskdeck_spatial.bayesian import Ast, AstDynamic, AstTrend, BayesLogit, Car, inputs, programs
+from riskdeck_spatial.bayesian import (
+    Ast,
+    AstDynamic,
+    AstTrend,
+    BayesLogit,
+    Car,
+    SimulatedCar,
+    inputs,
+    programs,
+)
 from riskdeck_spatial.bayesian.kernels.car import field_density
 from riskdeck_spatial.bayesian.kernels.elementary import decay, log1p_unit
 from riskdeck_spatial.bayesian.observations import Observations
@@ -157,3 +168,21 @@ def test_the_logistic_normal_integral_matches_quadrature(mean, sd):
         limit=200,
     )[0]
     assert logistic_normal(np.array(mean), np.array(sd**2)) == pytest.approx(exact, abs=1e-8)
+
+
+@pytest.mark.parametrize("periods", [4, 5, 8])
+def test_the_gradient_does_not_depend_on_where_arrays_lie_in_memory(periods):
+    model, rng = AstTrend(), np.random.default_rng(0)
+    for firms, slopes in itertools.product((9, 16, 25), (2, 5)):
+        data = SimulatedCar(firms=firms, periods=periods, beta=(1.0,) * slopes, intercept=-slopes / 2).load()
+        given = inputs.panel_inputs(Observations.of(data, model.prepare(data), False), model.priors())
+        gradients, clutter = set(), []
+        for call in range(40):
+            # Holding on to some arrays moves those of the next call.
+            clutter += [np.zeros(rng.integers(1, 40)) for _ in range(rng.integers(20))]
+            if call % 8 == 0:
+                density = compile_density(programs.panel_program, given)
+            outputs = density.evaluate(density.centre + np.sin(np.arange(len(density.centre))))
+            clutter.append(outputs[rng.integers(len(outputs))])
+            gradients.add(outputs[1].tobytes())
+        assert len(gradients) == 1
