@@ -22,7 +22,7 @@ _LOWEST_LOG_LEVEL = -12.0
 
 # Starting totals of α and β. Weak dependence leaves further maxima near the ends of β's range.
 _SHORT_MEMORY_START, _LONG_MEMORY_START = (0.4, 0.2), (0.1, 0.85)
-_LOG_EDGE_STARTS = ((-0.03, 0.98), (0.02, -0.97))
+_LOG_EDGE_STARTS = ((-0.03, 0.98), (0.02, -0.97), (-0.15, -0.8))
 _LINEAR_EDGE_STARTS = ((0.01, 0.98), (0.05, 0.0))
 _PERSISTENT_START = (0.3, 0.699)
 # When two climbs agree on a maximum this many standard errors from the edges, the other starts are spared.
