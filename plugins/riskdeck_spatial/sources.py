@@ -110,7 +110,7 @@ class _FirmFile(Source, Generic[_Firms]):
 
     def _time_column(self, table: Table, id_column: str | None) -> str | None:
         if self.time is not None:
-            return table.column(self.time, "data.time")
+            return table.time_column(self.time)
         if id_column is None:
             if (dated := table.find(*TIME_NAMES)) is not None:
                 table.notes.append(
@@ -141,7 +141,7 @@ class _FirmFile(Source, Generic[_Firms]):
             if unused := [name for name in others if name not in numeric]:
                 for name in unused:
                     require_no_stray_cells(table, name)
-                table.notes.append(f"Columns that are not all numbers were left out: {', '.join(unused)}.")
+                table.notes.append(f"Columns of text or periods were left out: {', '.join(unused)}.")
             return names
         names = [table.column(name, "data.covariates") for name in self.covariates]
         if target in names:

@@ -58,6 +58,13 @@ def read_series(
         _require_consecutive(table, layout, timeline, positions, series.rows, name)
     check_limit("rows", int(used[-1] - used[0]) // stride, f"The periods of {table.name}")
     columns = _spread(table, timeline, positions.astype(int), cells, roles)
+    if layout.series and (used[0] > ordinals[inside].min() or used[-1] < ordinals[inside].max()):
+        # A mistyped label in the first or the last row leaves no gap that could be refused.
+        table.notes.append(
+            f"The rows of {', '.join(map(repr, roles.names))} run from {timeline.label(0)} to "
+            f"{timeline.label(int(used[-1] - used[0]) // stride)}, and other rows go beyond that. If they "
+            f"belong here, mend their label in the column {layout.series!r}."
+        )
     if stride > 1:
         table.notes.append(f"The rows are {timeline.spacing} apart, which is taken as one step in time.")
     if layout.frequency:

@@ -14,11 +14,15 @@ from riskdeck.reading.names import Names
 from riskdeck.reading.numbers import Numbers, parse_numbers
 from riskdeck.reading.options import DateOrder, DecimalMark
 from riskdeck.reading.origin import Origin
+from riskdeck.reading.split_periods import find_split_period
 
 
 class Contents:
     def __init__(self, columns: list[Column], lines: Array, origin: Origin) -> None:
-        self.names = Names(columns, origin)
+        split = find_split_period(columns)
+        self.period_parts = [] if split is None else split.parts
+        """The columns of a year and what lies within it, from which one more column was joined."""
+        self.names = Names(columns if split is None else [*columns, split.joined], origin)
         self.lines = lines
         self.origin = origin
         self._evidence: dict[Column, MarkEvidence] = {}
@@ -36,10 +40,10 @@ class Contents:
         if column.only_numbers:
             return "point"
         return self.origin.options.decimal or choose_mark(
-            self.evidence(column), lambda: self._marks_proven_beside(column), self.origin.separator
+            self.evidence(column), lambda: self.marks_proven_beside(column), self.origin.separator
         )
 
-    def _marks_proven_beside(self, column: Column) -> set[DecimalMark]:
+    def marks_proven_beside(self, column: Column) -> set[DecimalMark]:
         if self._proven_marks is None:
             written = (c for c in self.names.columns.values() if c.kind == "number" and not c.only_numbers)
             self._proven_marks = {c: mark for c in written if (mark := self.evidence(c).proven)}

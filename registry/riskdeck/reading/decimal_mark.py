@@ -70,7 +70,8 @@ def choose_mark(
     if own.proven:
         return agreed or own.proven
     if separator == ",":
-        return agreed or (None if "comma" in elsewhere and "comma" in own.seen else "point")
+        against_custom = "comma" in elsewhere if "comma" in own.seen else own.looks_grouped
+        return agreed or (None if against_custom else "point")
     if len(own.seen) > 1:
         return agreed
     (seen,) = own.seen

@@ -20,6 +20,7 @@ from riskdeck.reading.kinds import is_value
 from riskdeck.reading.names import loose
 from riskdeck.reading.numbers import is_number
 from riskdeck.reading.origin import excerpt
+from riskdeck.reading.split_periods import JOINED_NAME
 
 TIME_NAMES = re.compile(
     "date|time|period|quarter|month|week|year|timeperiod|yearmonth|yyyymm|yyyymmdd|datum|dato|fecha|periode|période"
@@ -87,10 +88,14 @@ class Table:
     def time_column(self, name: str | None = None, setting: str = "data.time") -> str:
         """The named column, or else the only one that holds dates or periods.
 
-        Plain numbers count as periods under a heading such as ``year`` or ``period``.
+        Plain numbers count as periods under a heading such as ``year`` or ``period``. A quarter or a month
+        beside a column of years stands for the column ``period``, which joins the two.
         """
-        if name is not None:
-            return self.column(name, setting)
+        parts = [column.name for column in self._contents.period_parts]
+        if name is not None and (named := self.column(name, setting)) not in parts[1:]:
+            return named
+        if parts:
+            return JOINED_NAME
         columns = self._contents.names.columns.values()
         dated = [column.name for column in columns if column.kind == "period" or column.periods is not None]
         headed = [column.name for column in columns if TIME_NAMES.fullmatch(loose(column.name))]
@@ -111,6 +116,8 @@ class Table:
         found = []
         for name, column in self._contents.names.columns.items():
             if column.kind == "period" or (column.kind == "text" and len(self) == len(self._contents.lines)):
+                continue
+            if column in self._contents.period_parts:
                 continue
             mark = self._contents.decimal_mark(column) or "point"
             invalid = np.isnan(self._contents.numbers(column, mark).values[self._rows]) & ~self.missing(name)
@@ -256,8 +263,9 @@ class Table:
 
     def _note_assumed_mark(self, column: Column, mark: str) -> None:
         evidence = self._contents.evidence(column)
-        ordinary = mark == "point" and "comma" not in evidence.seen
-        if evidence.seen and not (ordinary or evidence.proven):
+        if evidence.proven or not evidence.seen:
+            return
+        if evidence.seen != {"point"} or self._contents.marks_proven_beside(column) != {"point"}:
             setting = self._origin.setting("decimal")
             self._origin.note(f"the decimal mark is taken to be a {mark}; {setting} changes that")
 
@@ -275,6 +283,9 @@ class Table:
         if cells.kind == "text":  # refuse a million names without parsing each
             start = cells.written.take(self._rows[:100]).to_pylist()
             self.require(np.array(list(map(is_value, start))), column, _NOT_A_TIME)
+        if cells.name == JOINED_NAME and (parts := self._contents.period_parts):
+            headings = " and ".join(repr(part.name) for part in parts)
+            self._origin.note(f"the columns {headings} are read together, as the column {JOINED_NAME!r}")
         times = self._contents.times(cells)
         if times.half_converted:
             raise self.error(

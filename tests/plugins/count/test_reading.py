@@ -206,3 +206,15 @@ def test_bad_input_names_the_place_and_the_way_out(load, name):
 def test_settings_are_suggested_only_for_counts(frame, expected):
     table = read_table(frame)
     assert CountsFile.suggest(table) == (expected and {"path": table.name, **expected})
+
+
+def test_years_and_quarters_in_two_columns(load):
+    split = WIDE.assign(year=WIDE["quarter"].str[:4], quarter=WIDE["quarter"].str[-1])
+    assert load(split, **ROLES).content_hash() == load(WIDE, **ROLES).content_hash()
+
+
+@pytest.mark.parametrize("row", [0, 7])
+def test_a_mistyped_label_at_either_end_of_a_long_table_gets_a_note(load, row):
+    data = load(changed(LONG, row, "sector", "retial"), target="retail")
+    assert len(data) == 7 and "mend their label in the column 'sector'" in data.notes[0]
+    assert load(LONG, target="retail").notes == ()

@@ -147,3 +147,9 @@ def test_newer_data_names_absent_columns_and_links_that_lead_nowhere():
         links = pd.DataFrame({"source": ["new"], "target": [target]})
         notes = fit.new_data(read_table(applicant), network=links).notes
         assert any("count as isolated" in note for note in notes) == stranded
+
+
+def test_a_panel_by_year_and_quarter_runs_in_time_order_across_the_new_year():
+    years = pd.concat([FIRMS.assign(year=2020, quarter=4), FIRMS.assign(year=2021, quarter=1)])
+    data = defaults(years, None)
+    assert (list(data.periods.astype(str)), data.names) == (["2020Q4", "2021Q1"], ("x",))

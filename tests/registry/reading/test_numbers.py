@@ -100,18 +100,29 @@ def test_an_open_decimal_mark_stops_with_the_setting(column, separator, cell):
 
 
 @pytest.mark.parametrize(
-    ("separator", "cell", "expected", "noted"),
+    ("separator", "cell", "expected"),
     [
-        (",", "1.234", 1.234, False),
-        (" ", "1.234", 1.234, False),
-        (",", "1,234", 1234, True),
-        (";", "1,234", 1.234, True),
+        (",", "1.234", 1.234),
+        (" ", "1.234", 1.234),
+        ("|", "1.234", 1.234),
+        (",", "1,234", 1234),
+        (";", "1,234", 1.234),
     ],
 )
-def test_the_separator_is_evidence(column, separator, cell, expected, noted):
+def test_a_mark_that_rests_on_the_separator_alone_gets_a_note(column, separator, cell, expected):
     table = column([cell, cell], separator)
     assert table.numbers("x")[0] == expected
-    assert bool(table.notes) == noted
+    assert "data.read.decimal" in table.notes[0]
+
+
+def test_a_point_that_the_file_proves_gets_no_note(read):
+    table = read("x,y\n1.234,0.5\n2.345,1\n")
+    assert (table.numbers("x")[0], table.notes) == (1.234, [])
+
+
+def test_what_looks_like_thousands_between_commas_is_not_read_as_fractions(column):
+    with pytest.raises(InputError, match=r"row 3: '1\.178'.*data\.read\.decimal"):
+        column(["845", "1.178", "920", "710"], ",").numbers("x")
 
 
 @pytest.mark.parametrize(("other", "expected"), [("0,5", 1234), ("0.5", 1.234)])

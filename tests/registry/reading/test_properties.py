@@ -78,7 +78,7 @@ def test_a_number_is_right_or_the_setting_is_named(read, units, places, marks, s
     else:
         # A file that defies the custom of its separator may be read by that custom.
         unusual = (separator, marks[0]) == (",", ",") or (separator, marks[1]) in [(";", ","), ("|", ".")]
-        assert found == values or (unusual and ("data.read.decimal" in str(table.notes) or marks[1] == "."))
+        assert found == values or (unusual and "data.read.decimal" in str(table.notes))
 
 
 @seeded

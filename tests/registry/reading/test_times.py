@@ -195,8 +195,41 @@ def test_the_time_column_is_found(read, text, expected):
 
 @pytest.mark.parametrize(
     ("text", "problem"),
-    [("id,size\nA,2006\nB,2007", "no column"), ("year,quarter,n\n2006,1,5\n2006,2,6", "several columns")],
+    [("id,size\nA,2006\nB,2007", "no column"), ("year,week,n\n2006,1,5\n2006,2,6", "several columns")],
 )
 def test_the_time_column_is_not_guessed(read, text, problem):
     with pytest.raises(InputError, match=rf"{problem}.*data\.time="):
         read(text).time_column()
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("year,quarter,n\n2006,4,5\n2007,1,6", ["2006Q4", "2007Q1"]),
+        ("Jahr;Quartal;n\n2006;Q4;5\n2007;Q1;6", ["2006Q4", "2007Q1"]),
+        ("month,n,year\n12,5,2006\n1,6,2007", ["2006-12", "2007-01"]),
+        ("year,month,n\n2006,M12,5\n2007,M01,6", ["2006-12", "2007-01"]),
+        ("Year,Quarter,Month,n\n2006,4,December,5\n2007,1,January,6", ["2006-12", "2007-01"]),
+        ("year,month,day,n\n2006,12,31,5\n2007,1,1,6", ["2006-12-31", "2007-01-01"]),
+    ],
+)
+def test_a_period_in_several_columns_is_joined(read, text, expected):
+    table = read(text)
+    assert list(table.periods(table.time_column()).astype(str)) == expected
+    assert "read together" in table.notes[0]
+    assert "n" in table.numeric_columns() and "year" not in table.numeric_columns()
+
+
+def test_the_parts_of_a_period_can_still_be_named_and_a_bad_one_is_refused(read):
+    table = read("year,quarter,n\n2006,3,5\n2006,4,6\n2006,5,7")
+    assert (table.time_column("quarter"), table.time_column("year")) == ("period", "year")
+    assert table.numbers("quarter").tolist() == [3, 4, 5]
+    with pytest.raises(InputError, match="row 4: '2006Q5' is not a date or a period"):
+        table.periods("period")
+
+
+@pytest.mark.parametrize(
+    "text", ["date,year,month\n2006-01-31,2007,3\n2006-02-28,2007,3", "year,month\n3,40\n5,62"]
+)
+def test_other_years_and_months_are_left_alone(read, text):
+    assert "period" not in read(text).columns
