@@ -25,6 +25,7 @@ from riskdeck.redaction import redact
 from riskdeck.tracking import location
 from riskdeck.tracking.fast_search import search_database
 from riskdeck.tracking.records import ERROR, KIND, LAUNCH, PARENT, RECORD_VERSION, RunRecord, one_per_point
+from riskdeck.tracking.relocation import follow_move
 
 SWEEP_FILE = "sweep.json"
 _PARAM_LENGTH = 6000
@@ -48,6 +49,7 @@ class Store:
                     f"There is no store at {file}. Run a sweep here first (riskdeck run experiment=tour), "
                     "go to the folder of an earlier one, or set MLFLOW_TRACKING_URI."
                 )
+            follow_move(file)
         with self.guarded():
             self.client = MlflowClient(self.uri, self.uri)
 
