@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from riskdeck import Array, Fit, InputError, Model, Predictive, Seed, Source, Table, check_limit
+from riskdeck import Array, Fit, InputError, Model, Predictive, Seed, Source, Table, checked_horizon
 from riskdeck_count.data import CountData, continued, read_like
 
 _DEFAULT_HORIZON = 4
@@ -43,8 +43,9 @@ class CountModel(Model):
 
     def first_fitted(self, data: CountData) -> int:
         """The position of the first count that the likelihood and the in-sample scores cover."""
+        # Only this class's reasons: a subclass's own ``unsuitable`` may call this method.
         if reason := CountModel.unsuitable(self, data):
-            raise InputError(f"The model {self.name} does not suit {data.label}: {reason}")
+            raise InputError(f"{self.name} has no count of {data.label} to fit: {reason}")
         return presample_of(self, data)
 
     def unsuitable(self, data: CountData) -> str | None:
@@ -83,15 +84,6 @@ def too_short(data: CountData, presample: int, needed: int) -> str | None:
     )
 
 
-def require_suitable(model: Model, data: CountData) -> None:
-    if not isinstance(data, CountData):
-        raise InputError(
-            f"{model.name} fits a CountData, not a {type(data).__name__}. See CountData.from_frame."
-        )
-    if reason := model.unsuitable(data):
-        raise InputError(f"The model {model.name} does not suit {data.label}: {reason}")
-
-
 @dataclass(kw_only=True, eq=False, repr=False)
 class CountFit(Fit):
     """Base of count fits. A subclass adds its fields and ``predict``, and may add ``fitted``."""
@@ -127,11 +119,7 @@ class CountFit(Fit):
         if not len(history):
             after = self.history.timeline.label(len(self.history))
             raise InputError(f"{history.label} holds no counts, so its first period must be {after}.")
-        if horizon is None:
-            horizon = max(map(len, history.scenario.values()), default=_DEFAULT_HORIZON)
-        if horizon < 1:
-            raise InputError(f"The horizon must be at least 1, not {horizon}.")
-        check_limit("horizon", horizon, "The horizon")
+        horizon = checked_horizon(horizon, max(map(len, history.scenario.values()), default=_DEFAULT_HORIZON))
         query = CountQuery(history, np.arange(1, horizon + 1))
         predictive = self.predict(query, np.random.default_rng(0 if rng is None else rng))
         lower, upper = predictive.interval(0.9)

@@ -14,7 +14,6 @@ from riskdeck_count.base import (
     CountModel,
     CountQuery,
     require_history,
-    require_suitable,
     window_warnings,
 )
 from riskdeck_count.data import CountData
@@ -32,7 +31,7 @@ class _Repeating(CountModel):
     def lags_needed(self, data: CountData) -> int: ...
 
     def fit(self, data: CountData, rng: Seed = None) -> NaiveFit:
-        require_suitable(self, data)
+        self.require_suitable(CountData.checked(data))
         lag, first = self.lags_needed(data), self.first_fitted(data)
         counts, means = data.counts[first:], _as_means(data.counts[first - lag : -lag])
         dispersion, se = fit_dispersion(counts, means)

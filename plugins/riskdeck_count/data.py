@@ -157,9 +157,7 @@ def read_like(table: Table, history: CountData) -> CountData:
 
 def continued(history: CountData, newer: CountData) -> CountData:
     """``newer``, preceded by as much of ``history`` as joins on to it."""
-    if not isinstance(newer, CountData):
-        raise InputError(f"Newer data must be a CountData, not a {type(newer).__name__}.")
-    old, new = history.timeline, newer.timeline
+    old, new = history.timeline, CountData.checked(newer).timeline
     if not (len(newer) or newer.scenario):
         raise InputError(f"{newer.label} holds neither a whole period's count nor a scenario for this fit.")
     if old.code != new.code or (old.stride != new.stride and len(newer) > 1):

@@ -10,7 +10,8 @@ from riskdeck_mortality.factors.lee_carter import LeeCarter
 from riskdeck_mortality.factors.poisson import APC, CBD, M7, Plat, PoissonLeeCarter, RenshawHaberman
 from riskdeck_mortality.model import MortalityFit, MortalityModel, MortalityQuery
 from riskdeck_mortality.projection import Projection
-from riskdeck_mortality.sources import HMD, MortalityTable, SimulatedMortality
+from riskdeck_mortality.simulated import SimulatedMortality
+from riskdeck_mortality.sources import HMD, MortalityTable
 from riskdeck_mortality.task import MortalityTask
 
 RISKDECK_API = 1

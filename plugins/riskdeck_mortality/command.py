@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import sys
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -31,7 +29,7 @@ def _add_arguments(parser: ArgumentParser) -> None:
         kind.add_argument("--paths", type=int, help="simulated futures (default: the model's)")
         kind.add_argument("--seed", type=int, default=0)
         kind.add_argument(
-            "--format", choices=["table", "csv", "json"], help="default: table, or csv with --out"
+            "--format", choices=["table", "csv", "json"], help="default: by the suffix of --out, or a table"
         )
         kind.add_argument("--out", metavar="FILE")
     for kind in (table, survival):
@@ -70,15 +68,12 @@ def _run(arguments: Namespace) -> int:
         raise InputError(f"--seed must be at least 0, not {arguments.seed}.")
     if arguments.paths is not None and arguments.paths < FEWEST_PATHS:
         raise InputError(f"--paths must be at least {FEWEST_PATHS} to give intervals, not {arguments.paths}.")
-    if arguments.out and arguments.data and Path(arguments.out).resolve() == Path(arguments.data).resolve():
-        raise InputError(f"--out {arguments.out} would overwrite the data file.")
     fit = load_fit(arguments.fit)
     if not isinstance(fit, MortalityFit):
         raise InputError(f"{arguments.fit} is a fit of {fit.model.name}, which is not a mortality model.")
     for warning in fit.warnings:
         print(f"note: {warning}", file=sys.stderr)
-    layout: Any = arguments.format or ("csv" if arguments.out else "table")
-    write_table(_table(fit, arguments), layout, arguments.out)
+    write_table(_table(fit, arguments), arguments.format, arguments.out, inputs=[arguments.data])
     return 0
 
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Data, InputError, Table, read_table
-from riskdeck_mortality.reading import Span, long_table_cells, name_cells, select_grid
+from riskdeck_mortality.grid import Span, select_grid
+from riskdeck_mortality.reading import long_table_cells, name_cells
 
 _WIDEST_RATIO, _CHANCE_DEATHS = 8, 5
 
@@ -96,7 +97,7 @@ class MortalityData(Data):
 
     def continued_by(self, newer: MortalityData) -> Self:
         """These ages, with ``newer`` in the years that it has. Years between the two are missing."""
-        require_mortality_data(newer, "Newer data")
+        MortalityData.checked(newer)
         if newer.last_year < self.last_year:
             raise InputError(
                 f"{newer.label} ends in {newer.last_year}, before the training data ({self.last_year}). "
@@ -163,10 +164,3 @@ class MortalityData(Data):
         if self.scored_cohorts is not None:
             facts["scored_cohorts"] = "{} to {}".format(*self.scored_cohorts)
         return facts
-
-
-def require_mortality_data(data: object, role: str) -> None:
-    if not isinstance(data, MortalityData):
-        raise InputError(
-            f"{role} must be a MortalityData, not a {type(data).__name__}. See MortalityData.from_frame."
-        )

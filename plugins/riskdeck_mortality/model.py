@@ -9,8 +9,20 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, Fit, InputError, Model, Predictive, Samples, Seed, Source, Table, check_limit
-from riskdeck_mortality.data import MortalityData, require_mortality_data
+from riskdeck import (
+    Array,
+    Fit,
+    InputError,
+    Model,
+    Predictive,
+    Samples,
+    Seed,
+    Source,
+    Table,
+    check_limit,
+    checked_horizon,
+)
+from riskdeck_mortality.data import MortalityData
 from riskdeck_mortality.projection import CLOSING_AGE, Basis, Projection, can_close, headline_ages
 
 DEFAULT_HORIZON = 10
@@ -57,9 +69,7 @@ class MortalityModel(Model):
         return replace(self, paths=min(self.paths, 400))
 
     def fit(self, data: MortalityData, rng: Seed = None) -> MortalityFit:
-        require_mortality_data(data, f"The data of {self.name}")
-        if reason := self.unsuitable(data):
-            raise InputError(f"The model {self.name} does not suit {data.label}: {reason}")
+        self.require_suitable(MortalityData.checked(data))
         fit = self.estimate(data)
         if data.ages[0] < self._youngest_age:
             fit.warnings.append(
@@ -113,11 +123,10 @@ class MortalityFit(Fit):
         underlying rates whatever the model's own ``sampling_noise``. No ``rng`` means seed 0.
         """
         history = self.data if data is None else self.data.continued_by(data)
-        horizon = CLOSING_AGE - max(int(history.ages[0]), 50) if horizon is None else horizon
+        horizon = checked_horizon(horizon, CLOSING_AGE - max(int(history.ages[0]), 50))
         paths = self.model.paths if paths is None else paths
-        if horizon < 1 or paths < 1:
-            raise InputError(f"The horizon and the paths must be at least 1, not {horizon} and {paths}.")
-        check_limit("horizon", horizon, "The horizon")
+        if paths < 1:
+            raise InputError(f"The paths must be at least 1, not {paths}.")
         check_limit("rows", len(history.ages) * horizon * paths, "Ages times horizon times model.paths")
         generator = np.random.default_rng(0 if rng is None else rng)
         with np.errstate(over="ignore"):
@@ -142,7 +151,7 @@ class MortalityFit(Fit):
         return Samples(projection.rates[cells].T, projection.central[cells])
 
     def forecast(self, horizon: int | None = None, data: Any = None, rng: Seed = None) -> pd.DataFrame:
-        horizon = DEFAULT_HORIZON if horizon is None else horizon
+        horizon = checked_horizon(horizon, DEFAULT_HORIZON)
         return self.project(horizon, data, rng, sampling_noise=self.model.sampling_noise).to_frame()
 
     def new_data(self, table: Table, **parts: Source) -> MortalityData:

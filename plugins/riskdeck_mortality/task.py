@@ -24,7 +24,7 @@ from riskdeck import (
 from riskdeck_mortality import plots
 from riskdeck_mortality.data import MortalityData
 from riskdeck_mortality.model import DEFAULT_HORIZON, FEWEST_YEARS, MortalityFit, MortalityQuery
-from riskdeck_mortality.sources import SimulatedMortality
+from riskdeck_mortality.simulated import SimulatedMortality
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -18,6 +18,7 @@ from riskdeck_spatial.networks.weights import PanelWeights
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+NEEDS_NETWORK = "it needs a network: add one, as in network=edges network.path=FILE"
 _CENTRAL_FIRMS = 15
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, Fit, InputError, Predictive, Seed, Source, Table, check_limit
+from riskdeck import Array, Fit, Predictive, Seed, Source, Table, checked_horizon
 from riskdeck_spatial.data import FirmData
 from riskdeck_spatial.networks.weights import PanelWeights
 from riskdeck_spatial.newer import query_for, read_newer
@@ -85,10 +85,8 @@ class FirmFit(Fit):
 
     def forecast_query(self, horizon: int | None = None, data: FirmData | None = None) -> FirmQuery:
         """The query behind ``forecast``. ``horizon`` carries the last rows on to that many periods in all."""
-        if horizon is not None and horizon < 1:
-            raise InputError(f"The horizon must be at least 1, not {horizon}.")
-        check_limit("horizon", horizon or 1, "The horizon")
-        return query_for(self.recent, self.step, horizon, data)
+        newer = None if data is None else FirmData.checked(data)
+        return query_for(self.recent, self.step, checked_horizon(horizon), newer)
 
     def new_data(self, table: Table, **parts: Source) -> FirmData:
         """New borrowers or later periods. ``network=`` adds their links to the fit's network."""

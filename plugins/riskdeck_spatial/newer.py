@@ -78,7 +78,7 @@ def _merged_network(recent: FirmData, data: FirmData) -> Network | None:
     return recent.network.updated(data.network)
 
 
-def query_for(recent: FirmData, step: int, horizon: int | None, data: FirmData | None) -> FirmQuery:
+def query_for(recent: FirmData, step: int, horizon: int, data: FirmData | None) -> FirmQuery:
     """The rows of ``data``, beside the fit's latest firms as neighbours with their last known covariates."""
     latest = recent.select(recent.period == recent.period[-1])
     if data is None:
@@ -111,11 +111,11 @@ def query_for(recent: FirmData, step: int, horizon: int | None, data: FirmData |
     return FirmQuery.of(recent.with_rows(stacked), stacked.outcome == 1, ahead)
 
 
-def _dated_rows(recent: FirmData, step: int, horizon: int | None, data: FirmData) -> list[tuple[Any, Array]]:
+def _dated_rows(recent: FirmData, step: int, horizon: int, data: FirmData) -> list[tuple[Any, Array]]:
     """Each period to forecast, with the rows of ``data`` that describe it."""
     dated: list[tuple[Any, Array]] = list(data.period_rows())
     if recent.periods is None:
-        if (horizon or 1) > 1 or len(dated) > 1:
+        if horizon > 1 or len(dated) > 1:
             raise InputError(
                 "This fit is of a cross-section, so it forecasts one period. Leave out the horizon."
             )
@@ -128,4 +128,4 @@ def _dated_rows(recent: FirmData, step: int, horizon: int | None, data: FirmData
             f"{recent.periods[-1]}. Read the table with fit.new_data."
         )
     last, rows = dated[-1]
-    return dated + [(last + step * more, rows) for more in range(1, (horizon or 1) - len(dated) + 1)]
+    return dated + [(last + step * more, rows) for more in range(1, horizon - len(dated) + 1)]

@@ -20,7 +20,7 @@ from riskdeck.cores import available_cores
 from riskdeck.errors import InputError
 from riskdeck.evaluation import evaluate
 from riskdeck.hookspecs import API_VERSION, hookimpl
-from riskdeck.limits import check_limit
+from riskdeck.limits import check_limit, checked_horizon
 from riskdeck.loading import load_fit
 from riskdeck.output import write_table
 from riskdeck.predictive import Bernoulli, Normal, Parametric, Predictive, Samples
@@ -57,6 +57,7 @@ __all__ = [
     "Task",
     "available_cores",
     "check_limit",
+    "checked_horizon",
     "estimate_table",
     "evaluate",
     "hookimpl",

@@ -39,12 +39,7 @@ def evaluate(
     """Fit ``model`` on all of ``data``, then backtest it. ``on_fold`` hears of each finished fold."""
     registry = get_registry()
     task = registry.tasks.find(model.task)
-    if not isinstance(data, task.data_type):
-        raise InputError(
-            f"The model {model.name} needs {task.data_type.__name__}, not {type(data).__name__}."
-        )
-    if reason := model.unsuitable(data):
-        raise InputError(f"The model {model.name} does not suit {data.label}: {reason}")
+    model.require_suitable(task.data_type.checked(data))
     scores, backtest = registry.metrics_of(task), backtest or Backtest()
     if backtest.kind != "none":
         # An impossible backtest is refused before the fit, which may take minutes.

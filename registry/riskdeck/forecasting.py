@@ -8,7 +8,7 @@ import pandas as pd
 from riskdeck.contracts.data import Source
 from riskdeck.contracts.fit import Fit
 from riskdeck.errors import InputError
-from riskdeck.limits import check_limit
+from riskdeck.limits import checked_horizon
 from riskdeck.output import with_index_shown
 from riskdeck.reading import Table
 
@@ -17,11 +17,9 @@ def make_forecast(
     fit: Fit, table: Table | None, horizon: int | None, seed: int, **parts: Source
 ) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """The forecast, in columns of text and numbers, and the notes from reading the newer ``table``."""
-    if horizon is not None and horizon < 1:
-        raise InputError(f"The horizon must be at least 1, not {horizon}.")
+    checked_horizon(horizon)
     if seed < 0:
         raise InputError(f"The seed must be 0 or more, not {seed}.")
-    check_limit("horizon", horizon or 0, "The horizon")
     data = None if table is None else fit.new_data(table, **parts)
     forecast = with_index_shown(fit.forecast(horizon, data, np.random.default_rng(seed))).reset_index(
         drop=True

@@ -1,5 +1,6 @@
 """Caps that turn a slip of the keyboard into a message instead of an exhausted machine."""
 
+import numbers
 import os
 
 from riskdeck.errors import InputError
@@ -34,3 +35,16 @@ def check_limit(kind: str, amount: int, subject: str) -> None:
             f"{subject}: {amount:,} is over the limit of {cap:,} on {kind.replace('_', ' ')}. "
             f"If that is intended, raise the environment variable RISKDECK_MAX_{kind.upper()}."
         )
+
+
+def checked_horizon(horizon: object, default: int = 1) -> int:
+    """A forecast's horizon as a whole number from 1 to its limit, or ``default`` for ``None``."""
+    if horizon is None:
+        return default
+    is_number = isinstance(horizon, numbers.Real) and not isinstance(horizon, bool)
+    if not (is_number and horizon % 1 == 0 and horizon >= 1):  # type: ignore[operator]
+        shown = horizon if is_number else repr(horizon)
+        raise InputError(f"The horizon must be at least 1, and a whole number, not {shown}.")
+    periods = int(horizon)  # type: ignore[call-overload]
+    check_limit("horizon", periods, "The horizon")
+    return periods

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import io
 import json
 import re
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Literal
 
@@ -18,6 +20,7 @@ FORMATS = ("table", "csv", "json")
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_WORKSHEET_ROWS = 2**20
 
 
 def _inert(cell: Any) -> Any:
@@ -74,21 +77,66 @@ def to_text(frame: pd.DataFrame) -> str:
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
-def write_table(frame: pd.DataFrame, format: Format = "table", path: str | Path | None = None) -> None:
-    """Print a table, or write it to ``path``."""
-    if format == "csv":
-        text = to_csv(frame)
-    elif format == "json":
-        records = with_index_shown(frame).to_json(
-            orient="records", date_format="iso", double_precision=15, default_handler=str
-        )
-        text = json.dumps(json.loads(records), indent=1) + "\n"
-    else:
-        text = to_text(frame) + "\n"
+def to_json(frame: pd.DataFrame) -> str:
+    records = with_index_shown(frame).to_json(
+        orient="records", date_format="iso", double_precision=15, default_handler=str
+    )
+    return json.dumps(json.loads(records), indent=1) + "\n"
+
+
+def _to_workbook(frame: pd.DataFrame) -> bytes:
+    shown = with_index_shown(frame)
+    if len(shown) >= _WORKSHEET_ROWS:
+        raise InputError(f"A worksheet cannot hold {len(shown):,} rows. Write CSV or Parquet instead.")
+
+    def writable(cell: Any) -> Any:
+        return printable(cell) if isinstance(cell, str) else cell
+
+    content = io.BytesIO()
+    with pd.ExcelWriter(content, engine="openpyxl") as writer:
+        shown.map(writable).rename(columns=writable).to_excel(writer, index=False)
+        for row in writer.book.active.iter_rows():
+            for cell in row:
+                # openpyxl stores text such as =A1 as a formula, and #N/A as an error.
+                if cell.data_type in ("f", "e"):
+                    cell.data_type = "s"
+    return content.getvalue()
+
+
+def _to_parquet(frame: pd.DataFrame) -> bytes:
+    return with_index_shown(frame).to_parquet(index=False)
+
+
+_AS_TEXT = {"table": lambda frame: to_text(frame) + "\n", "csv": to_csv, "json": to_json}
+_AS_BYTES = {".xlsx": _to_workbook, ".parquet": _to_parquet}
+
+
+def write_table(
+    frame: pd.DataFrame,
+    format: Format | None = None,
+    path: str | Path | None = None,
+    *,
+    inputs: Iterable[str | Path | None] = (),
+) -> None:
+    """Print a table, or write it to ``path``, unless that is one of the command's ``inputs``.
+
+    Without a ``format``, the screen gets aligned text, and a file JSON, xlsx or Parquet by its suffix, or
+    else CSV.
+    """
     if path is None:
-        sys.stdout.write(text)
+        sys.stdout.write(_AS_TEXT[format or "table"](frame))
         return
+    file = Path(path).expanduser()
+    read = [Path(given).expanduser() for given in inputs if given is not None]
+    if file.exists() and any(other.exists() and file.samefile(other) for other in read):
+        raise InputError(f"Writing to {path} would overwrite an input file. Choose another --out.")
+    suffix = file.suffix.lower()
+    if format is None and suffix in _AS_BYTES:
+        content = _AS_BYTES[suffix](frame)
+    else:
+        content = _AS_TEXT[format or ("json" if suffix == ".json" else "csv")](frame).encode()
     try:
-        Path(path).write_text(text, encoding="utf-8", newline="")
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_bytes(content)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from error

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import json
-import re
 import shlex
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,11 +16,8 @@ from riskdeck.contracts.task import Task
 from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError
 from riskdeck.registry import Plugin
+from riskdeck.spelling import flatten, override_text, param_text
 from riskdeck.storage.hashing import content_hash
-
-_BARE_WORD = re.compile(r"[A-Za-z_/][\w./-]*", re.ASCII)
-_FILE_PATH = re.compile(r".*/[^/]+\.[A-Za-z]{2,7}")
-_KEYWORDS = {"null", "true", "false", "inf", "nan"}
 
 
 @dataclass(frozen=True)
@@ -128,66 +124,3 @@ def source_to_config(source: Source) -> dict[str, Any]:
     own = {key: value for key, value in source.to_dict().items() if key not in groups}
     parts = {group: {"name": part.name, **part.to_dict()} for group, part in parts_of(source).items()}
     return {"data": {"name": source.name, **own}, **parts}
-
-
-def flatten(config: Mapping[str, Any], names_as_groups: bool = True, prefix: str = "") -> dict[str, Any]:
-    """Dotted keys. A group's ``name`` may go under the group's own key, as on the command line."""
-    flat: dict[str, Any] = {}
-    for key, value in config.items():
-        if isinstance(value, Mapping):
-            flat |= flatten(value, names_as_groups, f"{prefix}{key}.")
-        elif (
-            names_as_groups
-            and prefix.count(".") == 1
-            and key == ("kind" if prefix == "backtest." else "name")
-        ):
-            flat[prefix[:-1]] = value
-        else:
-            flat[prefix + key] = value
-    return flat
-
-
-def param_text(value: Any) -> str:
-    if isinstance(value, list):
-        return "[" + ",".join(map(param_text, value)) + "]"
-    return value if isinstance(value, str) else json.dumps(value)
-
-
-def override_text(value: Any) -> str:
-    """A value in Hydra's override grammar, such that text comes back as the same text."""
-    if isinstance(value, list | tuple):
-        return "[" + ",".join(map(override_text, value)) + "]"
-    if not isinstance(value, str):
-        return json.dumps(value)
-    if _BARE_WORD.fullmatch(value) and value.lower() not in _KEYWORDS:
-        return value
-    # Backslashes are literal, except in a run that leads up to a quote or to OmegaConf's "${".
-    inert = re.sub(r"(\\*)\$\{", r"\1\1\\${", value)
-    return '"' + re.sub(r'(\\*)("|\Z)', lambda m: m[1] * 2 + ("\\" + m[2] if m[2] else ""), inert) + '"'
-
-
-def varying_keys(params: Sequence[Mapping[str, str]]) -> list[str]:
-    """The choices that differ among the parameter sets, and the settings that differ within one choice.
-
-    Two models or sources differ in nearly every setting, and there their names say it all.
-    """
-    keys = list(dict.fromkeys(key for one in params for key in one))
-    varying = {key for key in keys if "." not in key and len({one.get(key) for one in params}) > 1}
-    first_seen: dict[tuple[str, str | None], str] = {}
-    for one in params:
-        for key, value in one.items():
-            if first_seen.setdefault((key, one.get(key.partition(".")[0])), value) != value:
-                varying.add(key)
-    return [key for key in keys if key in varying]
-
-
-def run_name(params: Mapping[str, str], keys: Iterable[str]) -> str:
-    """The model, then the settings that tell this run from the others: ``log_par q=1 target=trade``."""
-    words = [_short_form(key, params[key]) for key in keys if key != "model" and key in params]
-    return " ".join([params["model"], *words])[:240]
-
-
-def _short_form(key: str, value: str) -> str:
-    # data.seed keeps its prefix, to differ from the sweep's own seed.
-    name = key if key == "data.seed" else key.removeprefix("model.").removeprefix("data.")
-    return f"{name}={value.rpartition('/')[2] if _FILE_PATH.fullmatch(value) else value}"

@@ -39,7 +39,7 @@ def test_unconverged_folds_are_counted(toy, tmp_path, monkeypatch):
 def test_data_that_does_not_suit_is_refused(toy):
     with pytest.raises(InputError, match="needs 99 rows"):
         evaluate(toy.Noisy(least_rows=99), toy.SimulatedLevels().load())
-    with pytest.raises(InputError, match="needs Levels, not list"):
+    with pytest.raises(InputError, match="must be a Levels, not a list"):
         evaluate(toy.Mean(), [1, 2])
 
 

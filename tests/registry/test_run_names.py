@@ -1,4 +1,4 @@
-from riskdeck.spec import run_name, varying_keys
+from riskdeck.run_names import run_name, varying_keys
 
 
 def names(*params):

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from riskdeck.spec import override_text
+from riskdeck.spelling import override_text
 from stored_runs import PLUGIN
 
 pytestmark = pytest.mark.system

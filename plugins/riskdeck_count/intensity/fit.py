@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from riskdeck import Array, Seed, check_limit, estimate_table, likelihood_statistics
 from riskdeck_count.base import CountFit, CountQuery, require_history, window_warnings
@@ -21,8 +22,6 @@ from riskdeck_count.predictive import CountPredictive
 
 if TYPE_CHECKING:
     from riskdeck_count.intensity.models import IntensityModel
-
-_Z_975 = 1.959963984540054
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -127,7 +126,9 @@ def assemble_fit(model: IntensityModel, data: CountData, result: Estimate) -> In
         covariance=result.covariances.jackknife,
         model_errors=errors[1],
         future=getattr(model, "future", "last"),
-        estimates=estimate_table(names, values, errors[0], np.maximum(values - _Z_975 * errors[0], floors)),
+        estimates=estimate_table(
+            names, values, errors[0], np.maximum(values - scipy.special.ndtri(0.975) * errors[0], floors)
+        ),
         statistics=statistics,
         converged=result.converged,
         warnings=result.warnings + window_warnings(model, data),

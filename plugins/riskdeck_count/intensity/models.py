@@ -8,7 +8,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from riskdeck import Seed, check_limit
-from riskdeck_count.base import CountModel, presample_of, require_suitable, too_short
+from riskdeck_count.base import CountModel, presample_of, too_short
 from riskdeck_count.data import CountData
 from riskdeck_count.intensity.equation import TRANSFORMS, Equation, Regressor
 from riskdeck_count.intensity.estimation import estimate
@@ -78,7 +78,7 @@ class IntensityModel(CountModel):
         return too_short(data, first, needed) or super().unsuitable(data)
 
     def fit(self, data: CountData, rng: Seed = None) -> IntensityFit:
-        require_suitable(self, data)
+        self.require_suitable(CountData.checked(data))
         result = estimate(self._equation(data), data, self.first_fitted(data), self.distribution == "negbin")
         return assemble_fit(self, data, result)
 

@@ -16,7 +16,7 @@ from riskdeck_mortality.cohorts.processes import EulerSquareRoot, Gaussian, Proc
 from riskdeck_mortality.data import MortalityData
 from riskdeck_mortality.model import DEFAULT_HORIZON
 from riskdeck_mortality.plots import parameter_plot
-from riskdeck_mortality.sources import SimulatedMortality
+from riskdeck_mortality.simulated import SimulatedMortality
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,7 +12,7 @@ from riskdeck import Array, estimate_table, likelihood_statistics
 from riskdeck_mortality.cohorts.base import CohortFit, CohortModel, Step
 from riskdeck_mortality.data import MortalityData
 from riskdeck_mortality.plots import correlation_plot
-from riskdeck_mortality.sources import SimulatedMortality
+from riskdeck_mortality.simulated import SimulatedMortality
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,7 +11,7 @@ from riskdeck import Array
 from riskdeck_mortality.data import MortalityData
 from riskdeck_mortality.factors.engine import Design, Structure
 from riskdeck_mortality.factors.fit import drift_names
-from riskdeck_mortality.sources import SimulatedMortality
+from riskdeck_mortality.simulated import SimulatedMortality
 
 
 def factor_recovery_case(

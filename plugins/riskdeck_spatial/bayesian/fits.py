@@ -17,7 +17,8 @@ from riskdeck_spatial.bayesian.identification import marginal_coefficients, prio
 from riskdeck_spatial.bayesian.observations import symmetric_graph
 from riskdeck_spatial.bayesian.predictors import Predictor
 from riskdeck_spatial.data import FirmData
-from riskdeck_spatial.fits import DefaultFit
+from riskdeck_spatial.fits import DefaultFit, Transmission
+from riskdeck_spatial.networks.weights import PanelWeights, SparseWeights, Weights
 from riskdeck_spatial.preparation import Preparation
 from riskdeck_spatial.query import FirmQuery
 
@@ -124,6 +125,15 @@ class CarFit(BayesLogitFit):
 
     def plots(self) -> dict[str, Figure]:
         return {"prior_and_posterior": prior_plot(self.posterior, self.model.priors())}
+
+    def transmission(self, data: FirmData) -> Transmission:
+        """An effect's mean given the others is α times its neighbours' average, over links either way."""
+        links = symmetric_graph(data.required_network(), self.weight_unit).weights
+        blocks: list[tuple[Weights, Array]] = [
+            (SparseWeights(links[data.nodes[rows]][:, data.nodes[rows]]), rows[:, None])
+            for _, rows in data.period_rows()
+        ]
+        return Transmission(float(self.estimates.loc["alpha", "estimate"]), PanelWeights(blocks))
 
     def _graph(self, query: FirmQuery) -> CarGraph:
         return symmetric_graph(query.data.required_network(), self.weight_unit)

@@ -8,13 +8,13 @@ from typing import ClassVar
 
 import numpy as np
 
-from riskdeck import InputError, Seed
+from riskdeck import Seed
 from riskdeck.bayes import BayesianModel
 from riskdeck_spatial.bayesian.estimation import fit_cross_section, fit_panel, fit_pooled
 from riskdeck_spatial.bayesian.fits import AstFit, BayesLogitFit, CarFit
 from riskdeck_spatial.bayesian.inputs import Prior
 from riskdeck_spatial.bayesian.scenarios import SimulatedCar
-from riskdeck_spatial.data import DefaultData
+from riskdeck_spatial.data import NEEDS_NETWORK, DefaultData
 from riskdeck_spatial.preparation import PreparedModel
 
 _NORMAL_PRIORS = ("intercept", "beta", "trend")
@@ -60,16 +60,12 @@ class BayesLogit(BayesianModel, PreparedModel):
         return super().unsuitable(data)
 
     def fit(self, data: DefaultData, rng: Seed = None) -> BayesLogitFit:
-        self._require_suitable(data)
+        self.require_suitable(DefaultData.checked(data))
         return fit_pooled(self, data, rng)
 
     def recovery_case(self, rng: np.random.Generator) -> tuple[DefaultData, dict[str, float]]:
         data, truth = _simulated(rng, scenario="space", firms=1000, periods=1, tau=1e8)
         return data, {name: value for name, value in truth.items() if name not in ("alpha", "tau")}
-
-    def _require_suitable(self, data: DefaultData) -> None:
-        if reason := self.unsuitable(data):
-            raise InputError(f"The model {self.name} does not suit {data.label}: {reason}.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +92,7 @@ class Car(BayesLogit):
 
     def unsuitable(self, data: DefaultData) -> str | None:  # type: ignore[override]
         if data.network is None:
-            return "it needs a network: add one, as in network=edges network.path=FILE"
+            return NEEDS_NETWORK
         if not data.network.is_sparse:
             return "it needs a sparse network, and an input-output network links nearly every pair of firms"
         if not data.network.adjacency().nnz:
@@ -104,7 +100,7 @@ class Car(BayesLogit):
         return super().unsuitable(data)
 
     def fit(self, data: DefaultData, rng: Seed = None) -> CarFit:
-        self._require_suitable(data)
+        self.require_suitable(DefaultData.checked(data))
         return fit_cross_section(self, data, rng)
 
     def recovery_case(self, rng: np.random.Generator) -> tuple[DefaultData, dict[str, float]]:
@@ -138,7 +134,7 @@ class Ast(Car):
         return super().unsuitable(data)
 
     def fit(self, data: DefaultData, rng: Seed = None) -> AstFit:
-        self._require_suitable(data)
+        self.require_suitable(DefaultData.checked(data))
         return fit_panel(self, data, rng)
 
     def recovery_case(self, rng: np.random.Generator) -> tuple[DefaultData, dict[str, float]]:

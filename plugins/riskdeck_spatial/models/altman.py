@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, Bernoulli, InputError, Model, Seed
+from riskdeck import Array, Bernoulli, Model, Seed
 from riskdeck_spatial.data import DefaultData, FirmData
 from riskdeck_spatial.fits import DefaultFit
 from riskdeck_spatial.models.logistic import calibrate, score_design, with_bounds
@@ -117,8 +117,7 @@ class AltmanZ(Model):
         return (scores >= self.zones[0]).astype(int) + (scores > self.zones[1])
 
     def fit(self, data: DefaultData, rng: Seed = None) -> AltmanZFit:
-        if reason := self.unsuitable(data):
-            raise InputError(f"altman_z does not suit {data.label}: {reason}.")
+        self.require_suitable(DefaultData.checked(data))
         require_variation(data)
         warnings, names = [], self._named(data)
         if len(names) < 5:

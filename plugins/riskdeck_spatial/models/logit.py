@@ -64,6 +64,7 @@ class Logit(PreparedModel):
     task: ClassVar[str] = "default"
 
     def fit(self, data: DefaultData, rng: Seed = None) -> LogitFit:
+        self.require_suitable(DefaultData.checked(data))
         preparation, observed = self.prepare(data), data.observed
         names, design = preparation.parameter_names, preparation.design(data.covariates[observed])
         events, transform = data.outcome[observed], balancing(design)

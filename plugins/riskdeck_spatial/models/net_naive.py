@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from riskdeck import Array, Bernoulli, InputError, Model, Seed
-from riskdeck_spatial.data import DefaultData, FirmData
+from riskdeck_spatial.data import NEEDS_NETWORK, DefaultData, FirmData
 from riskdeck_spatial.fits import DefaultFit
 from riskdeck_spatial.models.logistic import calibrate, score_design, with_bounds
 from riskdeck_spatial.networks.base import Network, Period
@@ -94,7 +94,7 @@ class NetNaive(Model):
         self.require(self.lag >= 1, "lag", "at least 1")
 
     def unsuitable(self, data: FirmData) -> str | None:
-        return "it needs a network" if data.network is None else None
+        return NEEDS_NETWORK if data.network is None else None
 
     def past_exposure(self, data: FirmData) -> Array:
         """Each row's exposure ``lag`` periods before, or at the time where there is no such past at all."""
@@ -107,6 +107,7 @@ class NetNaive(Model):
         return exposure
 
     def fit(self, data: DefaultData, rng: Seed = None) -> NetNaiveFit:
+        self.require_suitable(DefaultData.checked(data))
         require_variation(data)
         exposure = self.past_exposure(data)
         used = data.observed & ~np.isnan(exposure)

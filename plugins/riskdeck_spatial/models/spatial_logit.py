@@ -11,7 +11,7 @@ import pandas as pd
 import scipy
 
 from riskdeck import Array, Bernoulli, Seed, estimate_table
-from riskdeck_spatial.data import DefaultData, FirmData
+from riskdeck_spatial.data import NEEDS_NETWORK, DefaultData, FirmData
 from riskdeck_spatial.fits import DefaultFit, Transmission
 from riskdeck_spatial.models.algebra import balancing, independent, standard_errors
 from riskdeck_spatial.models.effects import effects_table
@@ -99,10 +99,11 @@ class SpatialLogit(PreparedModel):
 
     def unsuitable(self, data: FirmData) -> str | None:
         if data.network is None:
-            return "it needs a network"
+            return NEEDS_NETWORK
         return super().unsuitable(data) if data.names else "it needs a covariate"
 
     def fit(self, data: DefaultData, rng: Seed = None) -> SpatialLogitFit:
+        self.require_suitable(DefaultData.checked(data))
         preparation, weights = self.prepare(data), data.weights
         used, estimated, averaged, notes = treat_isolated(data, self.isolated, binary=True)
         names, design = preparation.parameter_names, preparation.design(data.covariates)

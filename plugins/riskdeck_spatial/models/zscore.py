@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from riskdeck import Array, InputError, Seed, estimate_table, likelihood_statistics
-from riskdeck_spatial.data import FirmData, RatingData
+from riskdeck_spatial.data import NEEDS_NETWORK, FirmData, RatingData
 from riskdeck_spatial.models.algebra import balancing, has_repeats, independent, standard_errors, standardise
 from riskdeck_spatial.models.diagnostics import residual_tests
 from riskdeck_spatial.models.identification import unidentified, weakness
@@ -39,13 +39,14 @@ class _LinearRating(PreparedModel):
 
     def unsuitable(self, data: FirmData) -> str | None:
         if data.network is None and (self._has_lag or self._has_error or self.wx):
-            return "it needs a network"
+            return NEEDS_NETWORK
         return super().unsuitable(data) if data.names else "it needs a covariate"
 
     def _instruments(self, data: FirmData, covariates: Array, design: Array, used: Array) -> Array:
         return np.empty((len(design), 0))
 
     def fit(self, data: RatingData, rng: Seed = None) -> LinearRatingFit:
+        self.require_suitable(RatingData.checked(data))
         preparation = self.prepare(data)
         names, design = preparation.parameter_names, preparation.design(data.covariates)
         own, treatment = len(names), Treatment(data.observed, False, False, [])

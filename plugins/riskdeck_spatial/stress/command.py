@@ -6,7 +6,6 @@ import sys
 import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
-from typing import Any
 
 import pandas as pd
 
@@ -32,7 +31,7 @@ def _add_arguments(parser: ArgumentParser) -> None:
             "--top", type=int, metavar="N", help=f"firms to list (default: {_SHOWN} on screen, else all)"
         )
         test.add_argument(
-            "--format", choices=("table", "csv", "json"), help="default: table, or csv with --out"
+            "--format", choices=("table", "csv", "json"), help="default: by the suffix of --out, or a table"
         )
         test.add_argument("--out", metavar="FILE", help="write the list of firms to this file")
         test.set_defaults(stress_test=run)
@@ -93,10 +92,10 @@ def _tell(notes: Iterable[object]) -> None:
         print("".join(mark if mark.isprintable() else "?" for mark in str(note)), file=sys.stderr)
 
 
-def _list_firms(table: pd.DataFrame, arguments: Namespace) -> None:
-    format: Any = arguments.format or ("csv" if arguments.out else "table")
-    top = arguments.top or (_SHOWN if format == "table" and not arguments.out else len(table))
-    write_table(table.head(top), format, arguments.out)
+def _list_firms(table: pd.DataFrame, arguments: Namespace, *inputs: str | None) -> None:
+    on_screen = arguments.format in (None, "table") and not arguments.out
+    top = arguments.top or (_SHOWN if on_screen else len(table))
+    write_table(table.head(top), arguments.format, arguments.out, inputs=inputs)
     if top < len(table):
         _tell([f"The first {top:,} of {len(table):,} firms are listed. --top or --out gives more."])
 
@@ -116,9 +115,12 @@ def _shock(arguments: Namespace) -> None:
         raise InputError("--edges and --payments hold new borrowers' links, so they need --data.")
     table = shock(fit, _ids(arguments), to=arguments.to, by=arguments.by, covariates=covariates, data=data)  # type: ignore[arg-type]
     _tell(f"Warning: {warning}" for warning in fit.warnings)
-    _list_firms(table, arguments)
+    _list_firms(table, arguments, arguments.data, arguments.edges, arguments.payments)
     rises = table.loc[~table["shocked"] & (table["change"] > 0), "change"]
     _tell([f"Other firms at more risk: {len(rises):,}. Their total rise: {rises.sum():.4g}."])
+    others, shocked = table.loc[~table["shocked"], "change"], table.loc[table["shocked"], "change"]
+    if (shocked > 0).all() and (others < 0).any():
+        _tell(["Some firms become safer, because the fitted dependence between neighbours is negative."])
 
 
 def _merton(arguments: Namespace) -> None:
@@ -128,10 +130,10 @@ def _merton(arguments: Namespace) -> None:
     result = merton_losses(arguments.firms, _links(arguments), rng=arguments.seed, **settings)
     _tell(result.notes)
     # Standard output holds one table where a script reads it.
-    write_table(result.summary(), arguments.format or "table")
+    write_table(result.summary(), arguments.format)
     if arguments.out or arguments.format in (None, "table"):
         print(end="" if arguments.out else "\n")
-        _list_firms(result.firms, arguments)
+        _list_firms(result.firms, arguments, arguments.firms, arguments.edges, arguments.payments)
     if arguments.plot:
         try:
             result.plot().savefig(arguments.plot)
@@ -149,7 +151,7 @@ def _cascade(arguments: Namespace) -> None:
             arguments.debts, cash=arguments.cash, shortfall=shortfall, recovery=arguments.recovery
         )
     _tell(note.message for note in notes)
-    _list_firms(table, arguments)
+    _list_firms(table, arguments, arguments.debts, arguments.cash)
     failed = table["defaults_in_round"].notna().sum()
     _tell([f"Firms that cannot pay in full: {failed:,}. Creditors' loss: {table['loss'].sum():,.2f}."])
 

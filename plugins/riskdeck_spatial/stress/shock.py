@@ -13,6 +13,7 @@ from riskdeck import Array, Fit, InputError
 from riskdeck_spatial.data import FirmData
 from riskdeck_spatial.fits import DefaultFit, FirmFit, Transmission
 from riskdeck_spatial.networks.base import text_ids
+from riskdeck_spatial.networks.weights import PanelWeights
 from riskdeck_spatial.query import FirmQuery
 
 _DEFAULTED = 0.99
@@ -53,7 +54,9 @@ def shock(
         after = _spread(fit, query, shocked, before, to, by)
     table = pd.DataFrame({"id": ids, "before": before, "after": after, "change": after - before})
     if query.data.network is not None:
-        table.insert(1, "links_away", _links_away(query.data, shocked))
+        channel = fit.transmission(query.data)
+        weights = query.data.weights if channel is None else channel.weights
+        table.insert(1, "links_away", _links_away(weights, shocked))
     table = table.assign(shocked=shocked)[shocked | (np.abs(after - before) > _NEGLIGIBLE)]
     return table.sort_values(["shocked", "change"], ascending=False, kind="stable").reset_index(drop=True)
 
@@ -79,7 +82,7 @@ def _spread(
     if (channel := fit.transmission(query.data)) is None:
         raise InputError(
             f"In {fit.model.name}, one firm's risk does not act on another's. Stress a spatial model, such "
-            "as spatial_logit, slm or sarar, or shock a covariate."
+            "as spatial_logit, car, slm or sarar, or shock a covariate."
         )
     level = before
     if is_default := isinstance(fit, DefaultFit):
@@ -104,12 +107,12 @@ def _propagate(channel: Transmission, shocked: Array, held: Array) -> Array:
             return moves
 
 
-def _links_away(data: FirmData, shocked: Array) -> Array:
+def _links_away(weights: PanelWeights, shocked: Array) -> Array:
     """The length of the shortest chain of links by which each firm depends on a shocked one."""
     distance, frontier, steps = np.where(shocked, 0.0, np.nan), shocked, 0
     while frontier.any():
         steps += 1
-        reached = data.weights.apply(lambda block, marks: block.count(marks), frontier.astype(float)) > 0.5
+        reached = weights.apply(lambda block, marks: block.count(marks), frontier.astype(float)) > 0.5
         frontier = reached & np.isnan(distance)
         distance[frontier] = steps
     return distance

@@ -10,7 +10,8 @@ from riskdeck_volatility.history.models.cir_proxy import CirProxy
 from riskdeck_volatility.history.models.garch import Garch
 from riskdeck_volatility.history.models.heston_iterative import HestonIterative
 from riskdeck_volatility.history.models.heston_ml import HestonML
-from riskdeck_volatility.history.sources import SP500, IndexHistoryFile, SimulatedIndex
+from riskdeck_volatility.history.simulated import SimulatedIndex
+from riskdeck_volatility.history.sources import SP500, IndexHistoryFile
 from riskdeck_volatility.history.task import IndexHistoryTask
 
 MODELS: tuple[type[Model], ...] = (

@@ -13,6 +13,7 @@ from riskdeck_volatility.history.reading import calendar
 from riskdeck_volatility.history.reading.joining import join
 from riskdeck_volatility.history.reading.layout import Layout, listed
 
+TASK = "index_history"
 FEWEST_RETURNS = 30
 _BY_DATE = ("price", "implied_vol", "maturity", "rate")
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from riskdeck import Fit, InputError, Predictive, Seed, Source, Table, check_limit
+from riskdeck import Fit, InputError, Predictive, Seed, Source, Table, checked_horizon
 from riskdeck_volatility.history.data import FEWEST_RETURNS, IndexHistory
 from riskdeck_volatility.history.distribution import QuantileGrid
 from riskdeck_volatility.history.reading.calendar import period_name
@@ -46,7 +46,7 @@ class ReturnFit(Fit):
         self, horizon: int | None = None, data: IndexHistory | None = None, rng: Seed = None
     ) -> pd.DataFrame:
         """The log return over 1 to ``horizon`` periods (a year by default), with VaR, ES and moments."""
-        horizon = self.checked_horizon(horizon)
+        horizon = checked_horizon(horizon, self.history.periods_per_year)
         history = self.history_with(data)
         grid = QuantileGrid.of(self.predict(ReturnQuery(history, tuple(range(1, horizon + 1))), rng))
         lower, upper = grid.interval(0.9)
@@ -54,16 +54,8 @@ class ReturnFit(Fit):
         head = pd.DataFrame({**keys, "forecast": grid.mean(), "lower": lower, "upper": upper})
         return head.join(grid.describe().drop(columns="mean")).assign(origin_price=history.price[-1])
 
-    def checked_horizon(self, horizon: int | None) -> int:
-        if horizon is None:
-            return self.history.periods_per_year
-        if horizon < 1:
-            raise InputError(f"The horizon must be at least 1, not {horizon}.")
-        check_limit("horizon", horizon, "The forecast horizon")
-        return horizon
-
     def history_with(self, data: IndexHistory | None) -> IndexHistory:
-        return self.history if data is None else self.history.continued_by(data)
+        return self.history if data is None else self.history.continued_by(IndexHistory.checked(data))
 
     def new_data(self, table: Table, **parts: Source) -> IndexHistory:
         return self.history.read_newer(table)

@@ -22,11 +22,11 @@ from riskdeck import (
     Task,
     time_splits,
 )
-from riskdeck_volatility.history.data import FEWEST_RETURNS, IndexHistory
+from riskdeck_volatility.history.data import FEWEST_RETURNS, TASK, IndexHistory
 from riskdeck_volatility.history.distribution import QuantileGrid
 from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery
 from riskdeck_volatility.history.metrics import METRICS, overlap_of
-from riskdeck_volatility.history.sources import TASK, SimulatedIndex
+from riskdeck_volatility.history.simulated import SimulatedIndex
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

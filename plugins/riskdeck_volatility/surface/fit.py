@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from riskdeck import Fit, InputError, Predictive, Seed, Source, Table, check_limit
+from riskdeck import Fit, Predictive, Seed, Source, Table, checked_horizon
 from riskdeck_volatility.pricing import black_price
 from riskdeck_volatility.surface.data import OptionQuery, OptionSurface
 from riskdeck_volatility.surface.reading.newer import example_table, read_newer
@@ -38,8 +38,8 @@ class SurfaceFit(Fit):
         With a ``horizon``, the options are a grid instead: 1 to ``horizon`` months, at 80% to 120% of the
         forward. The parameters stay as calibrated, whatever ``data`` quotes.
         """
-        surface = self.quotes if data is None else data
-        options = surface.options if horizon is None else _monthly_grid(surface, horizon)
+        surface = self.quotes if data is None else OptionSurface.checked(data)
+        options = surface.options if horizon is None else _monthly_grid(surface, checked_horizon(horizon))
         predictive = self.predict(options, rng)
         volatility, (lower, upper) = predictive.point(), predictive.interval(0.9)
         table = options.to_frame()
@@ -74,8 +74,5 @@ class SurfaceFit(Fit):
 
 
 def _monthly_grid(surface: OptionSurface, months: int) -> OptionQuery:
-    if months < 1:
-        raise InputError(f"The horizon must be at least 1, not {months}.")
-    check_limit("horizon", months, "The forecast horizon")
     maturity = np.repeat(np.arange(1, months + 1) / 12, len(_GRID_MONEYNESS))
     return surface.options_at(maturity, np.tile(_GRID_MONEYNESS, months))

@@ -15,7 +15,7 @@ from riskdeck.reading.description import decimal_marks, describe_columns
 from riskdeck.reading.files import read_file
 from riskdeck.reading.options import SEPARATORS, DateOrder, DecimalMark
 from riskdeck.reading.origin import Origin
-from riskdeck.spec import override_text
+from riskdeck.spelling import override_text
 
 _PREFIX = f"{ReadOptions.group}."
 

@@ -9,7 +9,7 @@ from riskdeck.cli.arguments import add_format
 from riskdeck.contracts.settings import default_values
 from riskdeck.discovery import get_registry
 from riskdeck.output import write_table
-from riskdeck.spec import flatten, override_text
+from riskdeck.spelling import flatten, override_text
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -13,7 +13,7 @@ from riskdeck.comparison.inference import MAX_LEADERS, add_inference
 from riskdeck.comparison.leaderboard import Entry, Leaderboard
 from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError
-from riskdeck.spec import run_name, varying_keys
+from riskdeck.run_names import run_name, varying_keys
 from riskdeck.tracking.records import RunRecord
 from riskdeck.tracking.store import Store
 

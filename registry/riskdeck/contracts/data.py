@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
 from riskdeck.contracts.settings import Settings
+from riskdeck.errors import InputError
 from riskdeck.storage.hashing import content_hash
 from riskdeck.storage.storable import Storable
 
@@ -26,6 +27,14 @@ class Data(Storable, ABC):
     """A short name for people, such as the file and its target column."""
     notes: tuple[str, ...] = field(default=(), compare=False)
     """What reading did that the user should know: rows left out, links merged, units assumed."""
+
+    @classmethod
+    def checked(cls, value: object) -> Self:
+        """``value``, which a caller from Python passed as data, unless it is of another class."""
+        if not isinstance(value, cls):
+            way_out = f" See {cls.__name__}.from_frame." if hasattr(cls, "from_frame") else ""
+            raise InputError(f"The data must be a {cls.__name__}, not a {type(value).__name__}.{way_out}")
+        return value
 
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:

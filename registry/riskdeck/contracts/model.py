@@ -9,6 +9,7 @@ import numpy as np
 
 from riskdeck.arrays import Seed
 from riskdeck.contracts.settings import Settings
+from riskdeck.errors import InputError
 
 if TYPE_CHECKING:
     from riskdeck.contracts.data import Data
@@ -33,6 +34,11 @@ class Model(Settings, ABC):
     def unsuitable(self, data: Any) -> str | None:
         """Why these settings do not apply to this data, in which case a sweep skips and lists them."""
         return None
+
+    def require_suitable(self, data: Data) -> None:
+        """For the start of ``fit``: raise the reason that ``unsuitable`` gives, if any."""
+        if reason := self.unsuitable(data):
+            raise InputError(f"The model {self.name} does not suit {data.label}: {reason.rstrip('.')}.")
 
     def for_checks(self) -> Self:
         """The settings under which ``riskdeck check`` runs: cheaper ones, where the defaults are slow."""

@@ -25,7 +25,7 @@ from omegaconf.errors import OmegaConfBaseException
 from riskdeck.bundled import bundled_folder
 from riskdeck.errors import InputError, unknown_name
 from riskdeck.limits import check_limit
-from riskdeck.spec import flatten
+from riskdeck.spelling import flatten
 from riskdeck.sweeping.quoting import key_of
 from riskdeck.sweeping.schemas import register_schemas
 

@@ -15,7 +15,8 @@ from riskdeck.contracts.evaluation import Evaluation
 from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError, StoreError
 from riskdeck.evaluation import evaluate
-from riskdeck.spec import RunSpec, run_name
+from riskdeck.run_names import run_name
+from riskdeck.spec import RunSpec
 from riskdeck.sweeping import progress
 from riskdeck.sweeping.composer import to_plain
 from riskdeck.sweeping.isolation import call_with_time_limit

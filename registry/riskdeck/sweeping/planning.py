@@ -9,7 +9,9 @@ from riskdeck.backtest import Backtest
 from riskdeck.contracts.data import Data
 from riskdeck.errors import InputError
 from riskdeck.evaluation import backtest_splits
-from riskdeck.spec import RunSpec, flatten, override_text, run_name, varying_keys
+from riskdeck.run_names import run_name, varying_keys
+from riskdeck.spec import RunSpec
+from riskdeck.spelling import flatten, override_text
 from riskdeck.sweeping.datasets import Datasets
 from riskdeck.sweeping.grid import Candidate, Grid
 from riskdeck.sweeping.quoting import key_of

@@ -1,6 +1,7 @@
 """promote, predict and rerun."""
 
 import io
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -58,6 +59,7 @@ def test_scores_on_different_tests_are_not_compared(command):
 def test_bad_requests_register_nothing(command):
     (run,) = sweep(command, "model=toy_mean")
     parent = all_runs(open_store(), "sweep")[0].run_id
+    Path("x.csv").write_text("level\n1\n2\n")
     for line, message in {
         f"promote {run} --name m --alias latest": "reserves",
         f"promote {run} --name m --alias v1": "reserves",
@@ -68,7 +70,7 @@ def test_bad_requests_register_nothing(command):
         "predict models:/m@champion": "Unknown registered model",
         "predict nonsense": "no folder, run id",
         f"predict {run} --horizon 0": "at least 1",
-        f"predict {run} --data x.csv --out x.csv": "overwrite",
+        f"predict {run} --data x.csv --out ./x.csv": "overwrite",
         f"predict {run} --data x.csv model.bias=1": "Only these",
     }.items():
         assert message in command(line, status=2).err
@@ -118,3 +120,24 @@ def test_rerun_reproduces_a_run_and_names_what_changed(command, tmp_path, monkey
     printed = command(f"rerun {run}").out
     for expected in ("Data: CHANGED", "Versions: CHANGED", "9.9", "Results: DIFFERENT", "test.crps"):
         assert expected in printed
+
+
+def test_a_moved_store_keeps_its_runs_and_its_champion(command, tmp_path, tmp_path_factory, monkeypatch):
+    import mlflow.pyfunc
+
+    (run,) = sweep(command, "model=toy_mean")
+    command(f"promote {run} --name m")
+    expected = forecast(command, "models:/m@champion")
+    moved = tmp_path_factory.mktemp("elsewhere") / "année 100%"
+    shutil.copytree(tmp_path, moved)
+    shutil.rmtree(tmp_path / "mlartifacts")
+    monkeypatch.chdir(moved)
+
+    for reference in ("models:/m@champion", run):
+        pd.testing.assert_frame_equal(forecast(command, reference), expected)
+    source = open_store().client.get_model_version_download_uri("m", "1")
+    pd.testing.assert_frame_equal(
+        mlflow.pyfunc.load_model(source).predict(pd.DataFrame({"level": []})), expected
+    )
+    assert "1 of 2 grid points have finished before" in command("run model=toy_mean model.bias=0,1").err
+    assert not (tmp_path / "mlartifacts").exists()

@@ -9,12 +9,12 @@ import numpy as np
 import scipy
 
 from riskdeck import Array, Model, Normal, Seed, estimate_table, likelihood_statistics
-from riskdeck_volatility.history.data import FEWEST_RETURNS, IndexHistory
+from riskdeck_volatility.history.data import FEWEST_RETURNS, TASK, IndexHistory
 from riskdeck_volatility.history.distribution import LEVELS, QuantileGrid, sample_quantiles
 from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery, drift_warnings, recent, require_returns
 from riskdeck_volatility.history.likelihood import maximise
 from riskdeck_volatility.history.models.paths import Shocks, check_paths, draw_seed, simulated_quantiles
-from riskdeck_volatility.history.sources import TASK, history_of
+from riskdeck_volatility.history.simulated import history_of
 
 _KEPT_RETURNS = 10
 
@@ -41,7 +41,7 @@ class Historical(Model):
         )
 
     def fit(self, data: IndexHistory, rng: Seed = None) -> "HistoricalFit":
-        history = recent(data, self.window or len(data))
+        history = recent(IndexHistory.checked(data), self.window or len(data))
         returns, warnings = len(history) - 1, []
         if returns < 200:
             warnings.append(f"{returns} returns are too few to show a 0.5% quantile.")
@@ -79,7 +79,7 @@ class NormalReturns(Model):
     task: ClassVar[str] = TASK
 
     def fit(self, data: IndexHistory, rng: Seed = None) -> "NormalFit":
-        returns = data.returns
+        returns = IndexHistory.checked(data).returns
         mean, sd, count = returns.mean(), returns.std(), len(returns)
         errors = np.array([sd, ((returns - mean) ** 2).std() / (2 * sd)]) / math.sqrt(count)
         return NormalFit(
@@ -119,7 +119,7 @@ class StudentT(Model):
         check_paths(self, self.paths)
 
     def fit(self, data: IndexHistory, rng: Seed = None) -> "StudentTFit":
-        returns = data.returns
+        returns = IndexHistory.checked(data).returns
         sd = float(returns.std())
 
         def terms(values: Array) -> Array:

@@ -14,12 +14,12 @@ import scipy
 
 from riskdeck import Array, Seed
 from riskdeck.bayes import BayesianModel, Posterior
-from riskdeck_volatility.history.data import FEWEST_RETURNS, IndexHistory
+from riskdeck_volatility.history.data import FEWEST_RETURNS, TASK, IndexHistory
 from riskdeck_volatility.history.distribution import QuantileGrid
 from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery, recent, require_returns
 from riskdeck_volatility.history.models.paths import check_paths, draw_seed
 from riskdeck_volatility.history.models.sv_forecast import StateFilter, normal_mixture_quantiles
-from riskdeck_volatility.history.sources import TASK, history_of
+from riskdeck_volatility.history.simulated import history_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,7 +59,8 @@ class BayesSV(BayesianModel):
     def fit(self, data: IndexHistory, rng: Seed = None) -> BayesSVFit:
         from riskdeck_volatility.history.models.sv_posterior import build, model_data
 
-        generator, history = np.random.default_rng(rng), recent(data, self.window or len(data))
+        generator = np.random.default_rng(rng)
+        history = recent(IndexHistory.checked(data), self.window or len(data))
         returns = history.returns
         sd = float(returns.std()) or float(data.returns.std())
         with warnings.catch_warnings():

@@ -8,16 +8,15 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Model, Seed, estimate_table, likelihood_statistics
-from riskdeck_volatility.history.data import FEWEST_RETURNS, IndexHistory
+from riskdeck_volatility.history.data import FEWEST_RETURNS, TASK, IndexHistory
 from riskdeck_volatility.history.diffusion.cir import BOUNDS, fit_cir
 from riskdeck_volatility.history.diffusion.dynamics import Dynamics
 from riskdeck_volatility.history.fit import drift_warnings, recent, require_returns
 from riskdeck_volatility.history.models.diffusion_fit import (
     DiffusionFit,
     needs_implied_volatility,
-    refuse_unsuitable,
 )
-from riskdeck_volatility.history.sources import TASK, SimulatedIndex
+from riskdeck_volatility.history.simulated import SimulatedIndex
 
 _LEAST_VARIANCE = 1e-6
 _FEWEST_VALUES = 10
@@ -56,7 +55,7 @@ class CirProxy(Model):
         )
 
     def fit(self, data: IndexHistory, rng: Seed = None) -> "CirProxyFit":
-        refuse_unsuitable(self, data)
+        self.require_suitable(IndexHistory.checked(data))
         implied = self._is_implied(data)
         variance = data.implied_vol[:, 0] ** 2 if implied else realised_variance(data, self.window)
         found = fit_cir(variance, data.step)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, InputError, Model, Seed, check_limit
+from riskdeck import Array, InputError, Model, Seed, check_limit, checked_horizon
 from riskdeck_volatility.history.data import IndexHistory
 from riskdeck_volatility.history.diffusion.dynamics import Dynamics, return_cdf
 from riskdeck_volatility.history.diffusion.quotes import Inferred, Maturities, Quote, infer_variance
@@ -51,7 +51,7 @@ class DiffusionFit(ReturnFit):
         rng: Seed = None,
     ) -> tuple[Array, Array]:
         """Paths of the index and of its variance, each of shape (paths, horizon), from the last date on."""
-        horizon, history = self.checked_horizon(horizon), self.history_with(data)
+        horizon, history = checked_horizon(horizon, self.history.periods_per_year), self.history_with(data)
         check_limit("paths", paths, "Simulated paths")
         check_limit("rows", paths * horizon, "Simulated paths times periods")
         parameters, premium = self.under(measure)
@@ -134,12 +134,6 @@ def heston_warnings(data: IndexHistory, dynamics: Dynamics, inferred: Inferred) 
     if 2 * dynamics.kappa * dynamics.theta < dynamics.sigma**2 * (1 - 1e-9):
         found.append("The Feller condition 2κθ ≥ σ² does not hold: the variance can touch zero.")
     return found
-
-
-def refuse_unsuitable(model: Model, data: IndexHistory) -> None:
-    """For a caller of ``fit`` who has not asked ``unsuitable`` first."""
-    if reason := model.unsuitable(data):
-        raise InputError(f"The model {model.name} does not suit {data.label}: {reason}.")
 
 
 def check_bounds(model: Model, name: str, least: float, most: float) -> None:

@@ -12,11 +12,11 @@ import pandas as pd
 import scipy
 
 from riskdeck import Array, Model, Seed, estimate_table, likelihood_statistics
-from riskdeck_volatility.history.data import IndexHistory
+from riskdeck_volatility.history.data import TASK, IndexHistory
 from riskdeck_volatility.history.distribution import LEVELS, QuantileGrid
 from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery, drift_warnings, recent, require_returns
 from riskdeck_volatility.history.models.paths import Shocks, check_paths, draw_seed, simulated_quantiles
-from riskdeck_volatility.history.sources import TASK, history_of
+from riskdeck_volatility.history.simulated import history_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,7 +52,7 @@ class Garch(Model):
     def fit(self, data: IndexHistory, rng: Seed = None) -> GarchFit:
         from arch import arch_model
 
-        returns = data.returns
+        returns = IndexHistory.checked(data).returns
         sd = float(returns.std())
         # The optimiser is tuned for returns of about unit size.
         specification = arch_model(

@@ -10,7 +10,7 @@ import pandas as pd
 import scipy
 
 from riskdeck import Array, Model, Seed, likelihood_statistics
-from riskdeck_volatility.history.data import IndexHistory
+from riskdeck_volatility.history.data import TASK, IndexHistory
 from riskdeck_volatility.history.diffusion.cir import fit_cir
 from riskdeck_volatility.history.diffusion.dynamics import Dynamics, equity_premium
 from riskdeck_volatility.history.diffusion.joint import JointLikelihood
@@ -24,10 +24,8 @@ from riskdeck_volatility.history.models.diffusion_fit import (
     heston_warnings,
     highest_kappa_theta,
     needs_implied_volatility,
-    refuse_unsuitable,
     reported,
 )
-from riskdeck_volatility.history.sources import TASK
 from riskdeck_volatility.pricing import HestonParameters
 
 _LEAST_KAPPA = 0.05
@@ -80,7 +78,7 @@ class HestonIterative(Model):
         return needs_implied_volatility(data)
 
     def fit(self, data: IndexHistory, rng: Seed = None) -> HestonHistoryFit:
-        refuse_unsuitable(self, data)
+        self.require_suitable(IndexHistory.checked(data))
         likelihood = JointLikelihood(data, "at_the_money", self.density)
         start = self._start(data, likelihood)
         prices = _PriceFit(data, likelihood, self._price_bounds(start[2]))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Model, Seed, likelihood_statistics
-from riskdeck_volatility.history.data import IndexHistory
+from riskdeck_volatility.history.data import TASK, IndexHistory
 from riskdeck_volatility.history.diffusion.cir import fit_cir
 from riskdeck_volatility.history.diffusion.dynamics import Dynamics
 from riskdeck_volatility.history.diffusion.joint import FEWEST_QUOTES, JointLikelihood
@@ -21,10 +21,9 @@ from riskdeck_volatility.history.models.diffusion_fit import (
     heston_warnings,
     highest_kappa_theta,
     needs_implied_volatility,
-    refuse_unsuitable,
     reported,
 )
-from riskdeck_volatility.history.sources import TASK, SimulatedIndex
+from riskdeck_volatility.history.simulated import SimulatedIndex
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +54,7 @@ class HestonML(Model):
         return needs_implied_volatility(data)
 
     def fit(self, data: IndexHistory, rng: Seed = None) -> HestonHistoryFit:
-        refuse_unsuitable(self, data)
+        self.require_suitable(IndexHistory.checked(data))
         likelihood = JointLikelihood(data, self.quote, self.density)
         bounds = {
             "kappa": (0.05, 200.0),

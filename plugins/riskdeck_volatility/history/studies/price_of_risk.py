@@ -12,7 +12,7 @@ from riskdeck_volatility.history.data import IndexHistory
 from riskdeck_volatility.history.models.cir_proxy import CirProxy, sample_statistics
 from riskdeck_volatility.history.models.diffusion_fit import HestonHistoryFit
 from riskdeck_volatility.history.reading.calendar import period_name
-from riskdeck_volatility.history.sources import SimulatedIndex
+from riskdeck_volatility.history.simulated import SimulatedIndex
 from riskdeck_volatility.history.studies.yearly_returns import yearly_return_table
 
 _PARAMETERS = ("kappa_q", "kappa", "theta_q", "theta", "sigma", "rho", "lambda1", "lambda2", "premium")

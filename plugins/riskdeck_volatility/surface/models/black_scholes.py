@@ -35,7 +35,7 @@ class BlackScholes(Model):
     task: ClassVar[str] = TASK
 
     def fit(self, data: OptionSurface, rng: Seed = None) -> BlackScholesFit:
-        volatility = float(data.implied_vol.mean())
+        volatility = float(OptionSurface.checked(data).implied_vol.mean())
         residuals = volatility - data.implied_vol
         uncertainty = Uncertainty.of(residuals, np.ones((len(data), 1)), data.maturity)
         return BlackScholesFit(

@@ -103,7 +103,7 @@ class HestonSurface(Model):
         if conflict := self._conflict():
             raise InputError(f"The model {self.name} cannot be fitted: {conflict}")
         coordinates = Coordinates(self._bounds, self.feller)
-        calibration = Calibration(data, coordinates)
+        calibration = Calibration(OptionSurface.checked(data), coordinates)
         searches = list(self._searches(calibration))
         best = min(searches, key=lambda search: search.error)
         values, slopes = coordinates.values(best.point)

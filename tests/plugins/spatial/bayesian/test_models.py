@@ -11,7 +11,7 @@ from car_cases import awkward_panel
 from riskdeck import Backtest, InputError, read_table
 from riskdeck.bayes import compiling
 from riskdeck.bundled import bundled_folder
-from riskdeck_spatial import DefaultData, FirmQuery, LinkNetwork, Logit, NetNaive
+from riskdeck_spatial import DefaultData, FirmQuery, LinkNetwork, Logit, NetNaive, shock
 from riskdeck_spatial.bayesian import Ast, AstDynamic, AstTrend, BayesLogit, Car, SimulatedCar
 from riskdeck_spatial.bayesian.study import findings
 
@@ -238,3 +238,14 @@ def test_the_study_sets_our_figures_beside_the_papers():
     other = findings([replace(runs[0], source=SimulatedCar(graph="scale_free"))], published)
     assert "[" not in "".join(table.to_csv() for table in other.tables.values())
     assert findings([], published).tables == {}
+
+
+def test_a_shock_moves_the_other_effects_by_their_conditional_mean(ast):
+    table = shock(ast, "F0030", by=2).sort_values("id")
+    links = SMALL.load().network.adjacency().toarray()
+    precision = np.diag(links.sum(axis=1)) - ast.estimates.loc["alpha", "estimate"] * links
+    covariance = np.linalg.inv(precision)[29]
+    moves = scipy.special.logit(table["after"]) - scipy.special.logit(table["before"])
+    rows = table["id"].str[1:].astype(int) - 1
+    assert len(table) > 20
+    np.testing.assert_allclose(moves, 2 * covariance[rows] / covariance[29], atol=1e-7)
