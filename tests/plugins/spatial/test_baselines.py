@@ -81,4 +81,5 @@ def test_altmans_score_and_zones():
 def test_models_say_what_they_lack():
     data = defaults(borrowers(50)[0])
     assert "five ratios" in AltmanZ().unsuitable(data)
-    assert NetNaive().unsuitable(data) == SpatialLogit().unsuitable(data).startswith("it needs a network")
+    for model in (NetNaive(), SpatialLogit()):
+        assert model.unsuitable(data).startswith("it needs a network")
