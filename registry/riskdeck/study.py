@@ -32,13 +32,13 @@ class Study:
 
     @classmethod
     def from_mapping(cls, name: str, content: Any) -> Study:
-        if not isinstance(content, Mapping) or "grid" not in content:
+        if not isinstance(content, Mapping) or not content.get("grid"):
             raise InputError(f"The study {name} needs a `grid`: a list of lists of overrides.")
         known = [entry.name for entry in dataclasses.fields(cls)]
         for key in content:
             if key not in known:
                 raise unknown_name(f"key of the study {name}:", str(key), known)
-        study = cls(**{"name": name, **content})
+        study = cls(**{"name": name, **{key: value for key, value in content.items() if value is not None}})
         for block in [*study.grid, study.common] if isinstance(study.grid, list) else [study.grid]:
             if not isinstance(block, list) or not all(
                 isinstance(item, str) and "=" in item for item in block
@@ -52,8 +52,11 @@ class Study:
     @classmethod
     def read(cls, path: Path) -> Study:
         try:
-            content = yaml.safe_load(path.read_text(encoding="utf-8-sig"))
-        except (OSError, UnicodeError, yaml.YAMLError) as error:
+            # From bytes, PyYAML follows a byte-order mark, as Windows editors write it.
+            content = yaml.safe_load(path.read_bytes())
+        except yaml.reader.ReaderError as error:
+            raise InputError(f"Cannot read the study {path}: {error.reason}. Save it as UTF-8.") from error
+        except (OSError, yaml.YAMLError) as error:
             raise InputError(f"Cannot read the study {path}: {error}") from error
         return cls.from_mapping(path.stem, content)
 

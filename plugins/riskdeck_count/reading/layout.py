@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -137,6 +138,14 @@ def _column_holding(table: Table, name: str, time: str) -> str | None:
     """The one column in which ``name`` labels rows. Numbers, such as industry codes, need data.series."""
     labels = set(table.columns) - {time, *table.numeric_columns()}
     holding = [column for column in labels if rows_named(table, column, name).any()]
+    if not holding and name != ALL_EVENTS and not get_close_matches(name, table.columns):
+        # A mistyped label is then refused with the labels, not with the headings.
+        holding = [
+            column
+            for column in labels
+            if not _IDENTIFIER.search(column)
+            and get_close_matches(name, set(table.text(column, allow_missing=True)))
+        ]
     return holding[0] if len(holding) == 1 else None
 
 

@@ -154,6 +154,8 @@ BAD = {
     ),
     "long, unnamed series": (LONG, {"target": "defaults"}, r"repeats a period.*data.series"),
     "long, unknown series": (LONG, {"series": "sector", "target": "x"}, r"one of: hotels, retail"),
+    "long, typo": (LONG, {"target": "retial"}, r"no row says 'retial'.*one of: hotels, retail"),
+    "events, typo": (events(), {"target": "hotel", "frequency": "year"}, r"one of: hotels, retail"),
     "long text, not events": (
         changed(LONG, 9, "defaults", "#DIV/0!"),
         {**ROLES, "frequency": "year"},

@@ -111,3 +111,12 @@ def test_the_users_overrides_replace_a_studys(command, tmp_path):
     assert swapped.count("mine.csv") == 2
     (tmp_path / "study.yaml").write_text("grid: [[model=toy_mean,toy_noisy]]")
     assert "in quotes" in command("run experiment=study.yaml", status=2).err
+
+
+def test_a_study_may_be_saved_on_windows_and_leave_keys_empty(command, tmp_path):
+    text = "# Été\r\ndescription:\r\ncommon:\r\ngrid: [[model=toy_mean]]"
+    for encoding in ("utf-8-sig", "utf-16"):
+        (tmp_path / "study.yaml").write_bytes(text.encode(encoding))
+        assert grid(command, "experiment=study.yaml") == ["toy_mean"]
+    (tmp_path / "study.yaml").write_bytes(text.encode("cp1252"))
+    assert "Save it as UTF-8" in command("run experiment=study.yaml", status=2).err
