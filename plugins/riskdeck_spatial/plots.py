@@ -45,7 +45,9 @@ def ranking_plots(evaluation: Evaluation) -> dict[str, Figure]:
     for table, label, color in samples:
         events, scores = events_of(table), table["prediction"].to_numpy()
         false_rate, true_rate = curve_points(events, scores)
-        roc_axes.plot(false_rate, true_rate, color=color, label=f"{label}, AUC {auc(events, scores):.3f}")
+        pooled = " with periods pooled" * ("period" in table and table["period"].nunique() > 1)
+        area = f"AUC {auc(events, scores):.3f}{pooled}"
+        roc_axes.plot(false_rate, true_rate, color=color, label=f"{label}, {area}")
         flagged = scores >= table["threshold"].to_numpy()
         roc_axes.plot(flagged[events == 0].mean(), flagged[events == 1].mean(), "o", color=color)
         rate = events.mean()

@@ -116,7 +116,7 @@ def _fitted_rows(run: Evaluation) -> Any:
 
 
 def _scores(predictions: Mapping[str, Any], published: Mapping[str, Any]) -> pd.DataFrame:
-    """Averages over periods, as in the paper. The leaderboard's AUC pools the periods instead."""
+    """Plain averages over periods, as in the paper. The leaderboard's AUC weights them by their defaults."""
     rows = {}
     for name, table in predictions.items():
         periods = [part for _, part in table.groupby("period")] if "period" in table else [table]

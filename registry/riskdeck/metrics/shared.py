@@ -51,8 +51,27 @@ def events_of(table: pd.DataFrame) -> Array:
     return table["event" if "event" in table else "observed"].to_numpy(dtype=float)
 
 
+def _period_rows(table: pd.DataFrame) -> list[Array]:
+    return list(table.groupby("period").indices.values()) if "period" in table else [np.arange(len(table))]
+
+
+def auc_groups(table: pd.DataFrame) -> list[Array]:
+    """The rows of each period with both outcomes. Where none has both, as in a single series, all the rows.
+
+    Pairs from different periods would reward luck in a shock that all the firms of a period share.
+    """
+    events = events_of(table)
+    mixed = [rows for rows in _period_rows(table) if (events[rows] != events[rows[:1]]).any()]
+    return mixed or [np.arange(len(table))]
+
+
 def _auc(table: pd.DataFrame) -> float:
-    return auc(events_of(table), table["prediction"].to_numpy())
+    """The share of its own period's survivors that the average default is ranked above."""
+    events, prediction, groups = events_of(table), table["prediction"].to_numpy(), auc_groups(table)
+    areas = np.array([auc(events[rows], prediction[rows]) for rows in groups])
+    if len(groups) == 1:
+        return float(areas[0])
+    return float(np.average(areas, weights=[(events[rows] != 0).sum() for rows in groups]))
 
 
 def _normalised_rg(observed: Array, prediction: Array) -> float:
@@ -63,8 +82,7 @@ def _mean_over_periods(score: Callable[[Array, Array], float], table: pd.DataFra
     observed, prediction = events_of(table), table["prediction"].to_numpy()
     if not ((observed == 0) | (observed == 1)).all():
         return math.nan
-    periods = table.groupby("period").indices.values() if "period" in table else [slice(None)]
-    values = [score(observed[rows], prediction[rows]) for rows in periods if observed[rows].any()]
+    values = [score(observed[rows], prediction[rows]) for rows in _period_rows(table) if observed[rows].any()]
     return float(np.mean(values)) if values else math.nan
 
 

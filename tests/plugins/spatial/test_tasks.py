@@ -116,7 +116,8 @@ def test_plots_of_a_run():
     figures = DefaultTask().plots(result)
     assert list(figures) == ["roc", "capture", "calibration"]
     false_rate, true_rate = figures["roc"].axes[0].lines[0].get_data()
-    assert np.trapezoid(true_rate, false_rate) == pytest.approx(result.metrics["train.auc"])
+    assert np.trapezoid(true_rate, false_rate) == pytest.approx(result.metrics["train.rga"])
+    assert "periods pooled" in figures["roc"].axes[0].lines[0].get_label()
     assert list(result.data.plots()) == ["degrees", "ego_network"]
 
 

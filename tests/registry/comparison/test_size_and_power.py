@@ -17,6 +17,7 @@ from riskdeck import Dependence, Metric
 from riskdeck.comparison.statistics import estimates
 from riskdeck.comparison.statistics.clusters import Clusters
 from riskdeck.comparison.statistics.contest import LEVEL, hold_contest, interval
+from riskdeck.metrics.shared import auc_groups
 
 
 def forecast_errors(rng, runs, edge, periods, overlap=1, persistence=0.0):
@@ -49,6 +50,19 @@ def repeated_firms(rng, runs, edge):
     )
     clusters = Clusters.of(pd.DataFrame({"id": firm}), Dependence("id"))
     areas = [estimates.of_auc(event * 1.0, 1.5 * event + column, clusters) for column in noise.T]
+    return [estimates.as_loss(area, "max") for area in areas], -scipy.stats.norm.cdf(0.75)
+
+
+def shocked_periods(rng, runs, edge, periods, firms):
+    """Default rates swing between periods, and each run guesses every period's level by luck."""
+    period = np.arange(periods).repeat(firms)
+    event = rng.random(len(period)) < rng.uniform(0.01, 0.15, periods)[period]
+    noise = forecast_errors(rng, runs, edge, len(period)) + rng.normal(size=(periods, runs))[period]
+    table = pd.DataFrame(
+        {"id": np.tile(np.arange(firms), periods), "period": period, "observed": event * 1.0}
+    )
+    clusters, groups = Clusters.of(table, Dependence("id")), auc_groups(table)
+    areas = [estimates.of_auc(event * 1.0, 1.5 * event + column, clusters, groups) for column in noise.T]
     return [estimates.as_loss(area, "max") for area in areas], -scipy.stats.norm.cdf(0.75)
 
 
@@ -96,6 +110,14 @@ def assert_nominal(rate, trials):
         case("30 unequal clusters", unequal_clusters, 10, 1000, pytest.mark.system),
         case("AUC of repeated firms", repeated_firms, 2, 2000),
         case("AUC of repeated firms", repeated_firms, 5, 1000, pytest.mark.system),
+        case("AUC in 2 shocked periods", partial(shocked_periods, periods=2, firms=500), 2, 1000),
+        case(
+            "AUC in 24 shocked periods with few defaults",
+            partial(shocked_periods, periods=24, firms=30),
+            2,
+            1000,
+            pytest.mark.system,
+        ),
         case("median by block bootstrap", median_errors, 2, 400, pytest.mark.system),
     ],
 )

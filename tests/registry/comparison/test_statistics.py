@@ -76,6 +76,16 @@ def test_auc_matches_delong_from_all_pairs_with_ties(rng):
     assert contributions.T @ contributions == pytest.approx(peer)
 
 
+def test_auc_within_periods_is_the_logged_score_and_ignores_their_levels(rng):
+    table = pd.DataFrame({"period": rng.integers(30, size=400), "observed": (rng.random(400) < 0.1) * 1.0})
+    table["prediction"] = rng.normal(size=400) + table["observed"]
+    shifted = table.assign(prediction=table["prediction"] + rng.normal(0, 5, 30)[table["period"]])
+    metric, clusters = get_registry().metrics["auc"], clusters_of(range(400))
+    plain, lucky = (estimates.estimate("auc", metric, rows, clusters) for rows in (table, shifted))
+    assert plain.value == pytest.approx(metric.value(table))
+    assert lucky.contributions == pytest.approx(plain.contributions)
+
+
 def test_repeating_each_firm_adds_no_evidence(rng):
     event = (rng.random(80) < 0.3) * 1.0
     scores = rng.normal(size=80) + event

@@ -51,6 +51,21 @@ def test_qrec_is_averaged_over_the_periods_that_have_a_default():
     assert METRICS["qrec_0.5"].value(table) == pytest.approx((1 + 0.5) / 2)
 
 
+def test_auc_compares_a_default_only_with_the_survivors_of_its_period():
+    table = pd.DataFrame(
+        {
+            "period": [1, 1, 1, 2, 2, 2, 3, 4],
+            "observed": [1, 0, 0, 1, 1, 0, 0, 1],
+            "prediction": [2.0, 1, 3, 5, 6, 4, 9, 0],
+        }
+    )
+    shocked = table.assign(prediction=table["prediction"] - 10 * table["period"])
+    assert METRICS["auc"].value(table) == METRICS["auc"].value(shocked) == pytest.approx((0.5 + 1 + 1) / 3)
+    series = table.assign(period=range(8))
+    assert METRICS["auc"].value(series) == auc(table["observed"], table["prediction"])
+    assert math.isnan(METRICS["auc"].value(table.assign(observed=0)))
+
+
 def test_losses_of_a_known_forecast():
     predictive, observed = Normal(np.zeros(2), 1), np.array([1.0, -3.0])
     table = pd.DataFrame({name: m.loss(predictive, observed) for name, m in METRICS.items() if m.loss})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -13,7 +13,7 @@ import pandas as pd
 from riskdeck.arrays import Array
 from riskdeck.comparison.statistics.clusters import CannotTell, Clusters
 from riskdeck.contracts.metric import Metric
-from riskdeck.metrics.shared import events_of
+from riskdeck.metrics.shared import auc_groups, events_of
 
 Method = Literal["mean", "root_mean", "auc", "bootstrap"]
 SEED = 0
@@ -52,7 +52,7 @@ def choose_method(metric: Metric, table: pd.DataFrame) -> Method:
 def estimate(method: Method, metric: Metric, table: pd.DataFrame, clusters: Clusters) -> Estimate:
     """For ``root_mean`` it is of the mean square, which orders the runs as its root does."""
     if method == "auc":
-        return of_auc(events_of(table), table["prediction"].to_numpy(float), clusters)
+        return of_auc(events_of(table), table["prediction"].to_numpy(float), clusters, auc_groups(table))
     if method == "bootstrap":
         return by_bootstrap(metric, table, clusters)
     return of_mean(table[metric.name].to_numpy(float), clusters)
@@ -72,19 +72,32 @@ def of_mean(losses: Array, clusters: Clusters) -> Estimate:
     )
 
 
-def of_auc(observed: Array, prediction: Array, clusters: Clusters) -> Estimate:
-    """DeLong's components: the share of the other class that each row is ordered correctly against."""
-    event = observed == 1
-    events, others = int(event.sum()), int((~event).sum())
-    if min(events, others) < _MIN_EVENTS:
-        raise CannotTell(f"the backtest has too few cases ({events:,} events among {len(event):,} rows)")
+def of_auc(observed: Array, prediction: Array, clusters: Clusters, groups: Sequence[Array] = ()) -> Estimate:
+    """DeLong's estimate, with pairs formed within each of ``groups`` (by default, among all the rows)."""
+    groups = groups or [np.arange(len(observed))]
+    scored = np.isin(np.arange(len(observed)), np.concatenate(groups))
+    event, other = scored & (observed == 1), scored & (observed != 1)
+    events = int(event.sum())
+    if min(events, other.sum()) < _MIN_EVENTS:
+        raise CannotTell(f"the backtest has too few cases ({events:,} events among {scored.sum():,} rows)")
+    placements, errors = np.zeros((2, len(observed)))
+    for rows in groups:
+        placements[rows] = _placements(event[rows], prediction[rows])
+        others = rows[other[rows]]
+        errors[others] = (placements[others] - placements[others].mean()) * event[rows].sum() / len(others)
+    area = float(placements[event].mean())
+    # About the overall area: about its own group's, a group's only event would show no error at all.
+    errors[event] = placements[event] - area
+    return _from_rows(area, errors / events, clusters, [event, other], (0, 1))
+
+
+def _placements(event: Array, prediction: Array) -> Array:
+    """The share of the other class that each row is ordered correctly against. A tie counts half."""
     _, tie = np.unique(prediction, return_inverse=True)
     events_at, others_at = np.bincount(tie, weights=event), np.bincount(tie, weights=~event)
-    others_below = (np.cumsum(others_at) - others_at / 2)[tie] / others
-    events_above = 1 - (np.cumsum(events_at) - events_at / 2)[tie] / events
-    area = float(others_below[event].mean())
-    errors = np.where(event, (others_below - area) / events, (events_above - area) / others)
-    return _from_rows(area, errors, clusters, [event, ~event], (0, 1))
+    others_below = (np.cumsum(others_at) - others_at / 2) / others_at.sum()
+    events_above = 1 - (np.cumsum(events_at) - events_at / 2) / events_at.sum()
+    return np.where(event, others_below[tie], events_above[tie])
 
 
 def _from_rows(
