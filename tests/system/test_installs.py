@@ -14,7 +14,7 @@ from processes import ROOT, run
 
 pytestmark = pytest.mark.system
 
-# At full size this one samples for ten minutes, and tests/plugins checks its results at that size.
+# At full size this one samples for 40 CPU minutes, and tests/plugins checks its results at that size.
 SMALLER = {"car_simulation": ["data.firms=100", "model.tune=100", "model.draws=100"]}
 
 

@@ -60,8 +60,10 @@ def conclude(request: Request, store: Store, job: Job, plan: Plan, not_run: Mapp
     store.end_run(job.sweep.run_id, "FINISHED" if finished else "FAILED")
 
     failed = [run for run in runs if not run.finished and run.key not in not_run]
+    several = len({point.data.label for point in plan.points}) > 1
     _print_list(
-        "Notes on the data", {p.data.label: "\n".join(p.data.notes) for p in plan.points if p.data.notes}
+        "Notes on the data",
+        {p.data.label if several else "": "\n".join(p.data.notes) for p in plan.points if p.data.notes},
     )
     _print_list(
         "Warnings", {run.name: run.tags[records.WARNINGS] for run in runs if records.WARNINGS in run.tags}
@@ -125,7 +127,7 @@ def _print_list(title: str, reasons: Mapping[str, str]) -> None:
     for reason, names in list(subjects.items())[:_PRINTED_ROWS]:
         fitting = max(1, sum(length <= _NAMES_WIDTH for length in accumulate(map(len, names))))
         shown = ", ".join(names[:fitting]) + f" and {len(names) - fitting} more" * (fitting < len(names))
-        line = printable(redact(f"{shown}: {reason}"))
+        line = printable(redact(f"{shown}: {reason}" if shown else reason))
         print(
             textwrap.fill(
                 line,
