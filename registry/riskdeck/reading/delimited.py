@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from riskdeck.limits import check_limit
-from riskdeck.reading.grid import Block, Grid, tidy, to_mask
+from riskdeck.reading.grid import Block, Grid, tidy, tidy_text, to_mask
 from riskdeck.reading.kinds import is_value
 from riskdeck.reading.options import SEPARATORS
 from riskdeck.reading.origin import Origin, excerpt
@@ -139,7 +139,7 @@ def _fit(lines: list[str], separator: str) -> _Fit:
     rows = []
     for line in lines:
         with contextlib.suppress(csv.Error):
-            rows.append([cell.strip() for cell in next(_records([line], separator), [])])
+            rows.append([tidy_text(cell).strip() for cell in next(_records([line], separator), [])])
     sizes = Counter(len(row) for row in rows if len(row) > 1)
     if not sizes or _is_one_column(lines, separator):
         return _Fit(0)
@@ -156,7 +156,7 @@ def _fit(lines: list[str], separator: str) -> _Fit:
 
 def _is_one_column(lines: list[str], separator: str) -> bool:
     """Whether, under a heading, the separator occurs only inside values such as ``1,5`` or ``3 Jan 2000``."""
-    values = [is_value(line.strip()) for line in lines]
+    values = [is_value(tidy_text(line).strip()) for line in lines]
     if values[0] or sum(values) < len(lines) / 2:
         return False
     first = values.index(True)

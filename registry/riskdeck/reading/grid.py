@@ -36,10 +36,13 @@ def change_non_ascii(cells: pa.Array, change: Callable[[str], str]) -> pa.Array:
     return pc.replace_with_mask(cells, special, pa.array(map(change, texts), cells.type).take(positions))
 
 
+def tidy_text(text: str) -> str:
+    """In the result, what looks the same is the same: spaces, and letters with accents."""
+    return unicodedata.normalize("NFC", text).translate(_PLAIN_SPACES)
+
+
 def tidy(cells: pa.Array) -> pa.Array:
-    """Trimmed cells, in which what looks the same is the same: spaces, and letters with accents."""
-    cells = change_non_ascii(cells, lambda text: unicodedata.normalize("NFC", text).translate(_PLAIN_SPACES))
-    return pc.ascii_trim(cells, _PADDING)
+    return pc.ascii_trim(change_non_ascii(cells, tidy_text), _PADDING)
 
 
 @dataclass(frozen=True)

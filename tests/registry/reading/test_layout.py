@@ -234,6 +234,12 @@ def test_row_names_from_r(read):
     assert table.numeric_columns() == ["size"]
 
 
+@pytest.mark.parametrize("space", [" ", "\xa0", "\u202f"])
+def test_spaced_thousands_do_not_make_a_decimal_comma_the_separator(read, space):
+    assert read("id;x\n" + f"F;1{space}000,5\n" * 3).numbers("x").tolist() == [1000.5] * 3
+    assert read("x\n" + f"1{space}000,5\n" * 3).numbers("x").tolist() == [1000.5] * 3
+
+
 def test_one_column(read):
     assert len(read("name\nAcme srl\nBeta spa\nGamma spa\n").text("name")) == 3
     assert read("rate\n1,5\n2,25\n3,5\n").numbers("rate").tolist() == [1.5, 2.25, 3.5]
