@@ -22,7 +22,7 @@ def follow_move(database: Path) -> None:
     # A damaged store is reported by the first real call, and a read-only one keeps its old paths.
     with (
         contextlib.suppress(sqlite3.Error),
-        contextlib.closing(sqlite3.connect(database, _LOCK_SECONDS)) as connection,
+        contextlib.closing(sqlite3.connect(database, timeout=_LOCK_SECONDS)) as connection,
         connection,
     ):
         for (recorded,) in connection.execute("SELECT artifact_location FROM experiments").fetchall():

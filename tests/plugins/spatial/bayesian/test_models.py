@@ -70,25 +70,25 @@ def test_car_matches_brute_force_integration_and_exact_loo():
 
 
 def test_a_forecast_averages_over_the_shocks_to_come(dynamic):
+    """Against 40 futures a draw. The forecast takes one, so it is judged over all the firms."""
     draw, rng = dynamic.posterior.pooled, np.random.default_rng(0)
     weights = dynamic.recent.network.adjacency().toarray()
-    roots, vectors = np.linalg.eigh(weights / np.sqrt(np.outer(weights.sum(1), weights.sum(1))))
-    variance = (1 / (1 - draw("alpha")[:, None] * roots)) @ vectors[17] ** 2 / weights[17].sum() / draw("tau")
-    period, firm = (
-        np.tile(draw("level")[:, -1] - draw("intercept"), (100, 1)),
-        np.tile(draw("effect")[:, 17], (100, 1)),
-    )
-    x = dynamic.recent.covariates[17]
-    for ours in dynamic.forecast(3).query("id == 'F0018'").itertuples():
+    degrees = weights.sum(axis=1)
+    roots, vectors = np.linalg.eigh(weights / np.sqrt(np.outer(degrees, degrees)))
+    variance = (vectors**2 / degrees[:, None]) @ (1 / (1 - np.outer(roots, draw("alpha")))) / draw("tau")
+    period = np.tile(draw("level")[:, -1] - draw("intercept"), (40, 1, 1))
+    firm = np.tile(draw("effect").T, (40, 1, 1))
+    known = draw("intercept") + dynamic.recent.covariates @ [draw("beta_x1"), draw("beta_x2")]
+    for _, ours in dynamic.forecast(3).groupby("period"):
         period = draw("rho") * period + draw("sigma") * rng.normal(size=period.shape)
-        firm = draw("gamma") * firm + np.sqrt((1 - draw("gamma") ** 2) * variance) * rng.normal(
-            size=firm.shape
-        )
-        index = draw("intercept") + draw("beta_x1") * x[0] + draw("beta_x2") * x[1] + period + firm
-        assert ours.forecast == pytest.approx(scipy.special.expit(index).mean(), abs=0.03)
-        assert scipy.special.logit([ours.lower, ours.upper]) == pytest.approx(
-            np.quantile(index, [0.05, 0.95]), abs=0.6
-        )
+        shocks = np.sqrt((1 - draw("gamma") ** 2) * variance) * rng.normal(size=firm.shape)
+        firm = draw("gamma") * firm + shocks
+        index = known + period + firm
+        errors = ours["forecast"] - scipy.special.expit(index).mean(axis=(0, 2))
+        assert np.sqrt(np.mean(errors**2)) < 0.02
+        for end, level in (("lower", 0.05), ("upper", 0.95)):
+            errors = scipy.special.logit(ours[end]) - np.quantile(index, level, axis=(0, 2))
+            assert abs(errors.mean()) < 0.3 and errors.std() < 0.35
 
 
 def test_the_trend_is_carried_on(ast):
