@@ -42,7 +42,7 @@ def england_and_wales() -> None:
         return
     data = mortality.MortalityTable(path=str(path), ages=(55, 89)).load()
     model = mortality.PoissonLeeCarter(paths=PATHS)
-    fit, ours = model.fit(data), cpu_seconds(lambda: model.fit(data), 30)
+    fit, ours = model.fit(data), cpu_seconds(lambda: model.fit(data), 200)
     report("Poisson Lee-Carter, 35 ages by 51 years", 1000 * ours, "ms")
     if (peer := gnm_fit(data)) is not None:
         report("  gnm", 1000 * peer[0], "ms")

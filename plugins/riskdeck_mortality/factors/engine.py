@@ -155,8 +155,9 @@ class Design:
         matrix = np.zeros((self.size, self.size))
         derivatives = self._derivatives(effects)
         for number, (block, slope) in enumerate(derivatives):
+            weighted = weights * slope
             for other, other_slope in derivatives[number:]:
-                part, values = matrix[block.span, other.span], weights * slope * other_slope
+                part, values = matrix[block.span, other.span], weighted * other_slope
                 if block.axis == other.axis:
                     np.fill_diagonal(part, _totals(block, values))
                 else:
@@ -184,17 +185,24 @@ class ConstrainedInverse:
         self._scale = 1 / np.sqrt(np.maximum(np.diag(information), 1e-12))
         rows = constraints * self._scale
         self._rows = rows / np.linalg.norm(rows, axis=1, keepdims=True)
-        matrix = information * np.outer(self._scale, self._scale) + self._rows.T @ self._rows
+        matrix = self._rows.T @ self._rows
+        matrix += information * self._scale * self._scale[:, None]
         matrix.flat[:: len(matrix) + 1] += 1e-11
-        self._upper = scipy.linalg.cholesky(matrix, overwrite_a=True, check_finite=False)
-        self._pull = self._solve(self._rows.T) if len(rows) else self._rows.T
+        # At this size SciPy's checks and copies cost as much as LAPACK's work. The transpose needs no copy.
+        self._upper, failed = scipy.linalg.lapack.dpotrf(matrix.T, overwrite_a=True)
+        if failed:
+            raise np.linalg.LinAlgError("the information is not positive definite")
+        pull = self._solve(self._rows.T) if len(rows) else self._rows.T
+        self._correction = pull @ np.linalg.inv(self._rows @ pull)
 
     def _solve(self, values: Array) -> Array:
-        return scipy.linalg.cho_solve((self._upper, False), values, check_finite=False)
+        return scipy.linalg.lapack.dpotrs(self._upper, values)[0]
 
     def _projected(self, values: Array) -> Array:
-        multipliers = np.linalg.solve(self._rows @ self._pull, self._rows @ values)
-        return ((values - self._pull @ multipliers).T * self._scale).T
+        return ((values - self._correction @ (self._rows @ values)).T * self._scale).T
+
+    def standard_errors(self) -> Array:
+        return np.linalg.norm(self._projected(scipy.linalg.lapack.dtrtri(self._upper)[0]), axis=1)
 
     def times(self, score: Array) -> Array:
         return self._projected(self._solve(score * self._scale))

@@ -130,7 +130,7 @@ class FactorFit(MortalityFit):
 
     def _standard_errors(self, as_reported: bool = False) -> Effects:
         design, inverse = self._covariance(as_reported)
-        return design.unpack(np.linalg.norm(inverse.root_times(np.eye(design.size)), axis=1))
+        return design.unpack(inverse.standard_errors())
 
     def _largest_error(self) -> float:
         """The most that one standard error of one effect moves a log rate."""
