@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# pip leaves an editable install uncompiled. Where Python may not write bytecode, every command would pay for that.
+COMPILE := $(BIN)/python -m compileall -q registry plugins
 
 .PHONY: demo test test-system lint bench
 
@@ -30,8 +32,10 @@ $(BIN)/python:
 
 $(VENV)/installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e .
+	$(COMPILE)
 	touch $@
 
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	$(COMPILE)
 	touch $(VENV)/installed $@

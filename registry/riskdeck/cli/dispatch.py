@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -22,6 +24,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 all ran, 1 a run or the store failed, 2 bad usage or input, 130 interrupted."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    if argv is None:
+        # Collecting the libraries' objects at exit would take an eighth of a short command's time.
+        atexit.register(gc.freeze)
     try:
         status = _dispatch(list(sys.argv[1:] if argv is None else argv))
         sys.stdout.flush()
