@@ -82,4 +82,4 @@ def test_models_say_what_they_lack():
     data = defaults(borrowers(50)[0])
     assert "five ratios" in AltmanZ().unsuitable(data)
     for model in (NetNaive(), SpatialLogit()):
-        assert model.unsuitable(data).startswith("it needs a network")
+        assert model.unsuitable(data) == "it needs a network: add one, as in network=edges network.path=FILE"
