@@ -1,0 +1,139 @@
+"""A store that the first release wrote, and that has moved since, works as it did."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import released
+from released import assert_same_forecast, run_id
+
+ANSWERS = released.expected("store")
+
+
+@pytest.fixture(autouse=True)
+def store(command, tmp_path):
+    released.unpack_store(tmp_path)
+
+
+def registry():
+    from mlflow import MlflowClient
+
+    return MlflowClient(f"sqlite:///{Path('mlflow.db').resolve()}")
+
+
+def aliases(name):
+    return {alias: int(number) for alias, number in registry().get_registered_model(name).aliases.items()}
+
+
+def test_compare_shows_every_run_as_it_was_stored(command):
+    kept = ("model", "status", "params", "metrics", "ranked_by", "data_hash")
+    for experiment, then in ANSWERS["compare"].items():
+        now = {run["run_id"]: run for run in json.loads(command(f"compare {experiment} --format json").out)}
+        assert set(now) == {run["run_id"] for run in then}
+        for run in then:
+            assert set(run) <= set(now[run["run_id"]])
+            assert {key: now[run["run_id"]][key] for key in kept} == {key: run[key] for key in kept}
+            assert now[run["run_id"]]["score"] == pytest.approx(run["score"])
+
+
+def test_runs_that_shared_a_leaderboard_still_do_in_the_same_order(command):
+    for experiment, then in ANSWERS["compare"].items():
+        now = json.loads(command(f"compare {experiment} --format json").out)
+        for board in {run["leaderboard"] for run in then}:
+            members = [run for run in then if run["leaderboard"] == board and run["rank"]]
+            same = [run for run in now if run["run_id"] in {member["run_id"] for member in members}]
+            assert len({run["leaderboard"] for run in same}) <= 1
+            assert [run["score"] for run in same] == pytest.approx([run["score"] for run in members])
+            if any(run["p_value"] is not None for run in members):
+                assert any(run["p_value"] is not None for run in same)
+
+
+def test_the_latest_sweep_is_the_default(command):
+    (run,) = json.loads(command("compare --format json").out)
+    assert run["run_id"] == run_id(ANSWERS, "fit_only", "par")
+
+
+@pytest.mark.parametrize(
+    ("experiment", "text"),
+    [
+        ("study", "Tests of dropping terms"),
+        ("resumed", "RuntimeError: no weights"),
+        ("panel", "bayes_logit"),
+        ("mortality", "lee_carter"),
+    ],
+)
+def test_report(command, experiment, text):
+    command(f"report {experiment} --out report.html --plugin long_run.py")
+    report = Path("report.html").read_text()
+    assert text in report
+    assert "<img" in report
+    assert all(run["run_id"][:8] in report for run in ANSWERS["compare"][experiment])
+
+
+def test_predict(command):
+    for arguments, then in ANSWERS["predict"].items():
+        assert_same_forecast(command(f"predict {arguments} --format csv").out, then)
+
+
+@pytest.mark.parametrize(
+    ("uri", "file", "horizon"),
+    [
+        ("models:/trade_defaults@challenger", "counts_newer.csv", 3),
+        ("models:/loan_pd@champion", "loans_newer.csv", 0),
+        ("models:/no_ids_pd@champion", "no_ids_newer.csv", 0),
+        ("models:/panel_pd@champion", "panel_newer.csv", 0),
+        ("models:/pensioners@champion", "mortality_newer.csv", 2),
+    ],
+)
+def test_the_pyfunc(command, monkeypatch, uri, file, horizon):
+    import mlflow
+
+    command("compare")  # Any command mends the paths of a store that has moved.
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", registry().tracking_uri)
+    model = mlflow.pyfunc.load_model(uri)
+    forecast = model.predict(pd.read_csv(file), params={"horizon": horizon})
+    arguments = f"{uri} --horizon {horizon} --data {file}".replace(" --horizon 0", "")
+    assert_same_forecast(forecast, ANSWERS["predict"][arguments])
+    assert len(model.predict(model.input_example))
+
+
+@pytest.mark.parametrize(
+    ("experiment", "model"),
+    [
+        ("counts", "contagion_parx"),
+        ("panel", "logit"),
+        ("mortality", "lee_carter"),
+        ("surface", "black_scholes"),
+        ("history", "historical"),
+    ],
+)
+def test_rerun_gives_the_stored_numbers(command, experiment, model):
+    printed = command(f"rerun {run_id(ANSWERS, experiment, model)}").out
+    assert "Data: unchanged" in printed
+    assert "Results: reproduced" in printed
+
+
+def test_the_history_of_an_alias_goes_on(command):
+    assert aliases("trade_defaults") == {"champion": 2, "challenger": 3}
+    best, _, worst = (run["run_id"] for run in ANSWERS["compare"]["counts"])
+    assert "scores worse" in command(f"promote {worst} --name trade_defaults", status=2).err
+    command(f"promote {best} --name trade_defaults")
+    assert aliases("trade_defaults")["champion"] == 3
+    for version in (2, 1):
+        command("promote --name trade_defaults --rollback")
+        assert aliases("trade_defaults")["champion"] == version
+    tags = registry().get_model_version("trade_defaults", "1").tags
+    assert any("The first in use" in reason for reason in tags.values())
+
+
+def test_a_new_run_is_measured_against_a_stored_champion(command):
+    data = "data=counts data.path=counts.csv data.target=trade backtest.origins=12"
+    command(f"run model=log_par model.p=0 {data} name=counts plots=none")
+    (new,) = json.loads(command("compare --format json").out)
+    assert "scores worse" in command(f"promote {new['run_id']} --name trade_defaults", status=2).err
+    command(f"promote {new['run_id']} --name trade_defaults --force --reason 'A trial'")
+    assert aliases("trade_defaults")["champion"] == 4
+    listed = {run["run_id"] for run in json.loads(command("compare counts --format json").out)}
+    assert listed == {new["run_id"], *(run["run_id"] for run in ANSWERS["compare"]["counts"])}
