@@ -25,6 +25,7 @@ from 3 to 2, and 3 is the challenger), ``loan_pd`` (with ids; champion 2, previo
 import io
 import json
 import tarfile
+import tomllib
 from pathlib import Path
 
 import pandas as pd
@@ -66,3 +67,19 @@ def assert_same_forecast(table, released_csv, rtol=1e-6):
         keys = [key for key in ("period", "id") if key in then]
         now, then = (frame.sort_values(keys, ignore_index=True) for frame in (now, then))
     pd.testing.assert_frame_equal(now[then.columns], then, check_dtype=False, rtol=rtol, atol=1e-12)
+
+
+def install_plugins(folder):
+    """Unpack the release's plugins, with metadata as pip writes it. Returns the folders for PYTHONPATH."""
+    return [_installed(project) for project in sorted((unpack("plugins", folder) / "plugins").iterdir())]
+
+
+def _installed(folder):
+    project = tomllib.loads((folder / "pyproject.toml").read_text())["project"]
+    name, version = project["name"], project["version"]
+    metadata = folder / "src" / f"{name.replace('-', '_')}-{version}.dist-info"
+    metadata.mkdir()
+    (metadata / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n")
+    entries = [f"{key} = {module}" for key, module in project["entry-points"]["riskdeck"].items()]
+    (metadata / "entry_points.txt").write_text("\n".join(["[riskdeck]", *entries]))
+    return str(folder / "src")
