@@ -127,6 +127,9 @@ class CountFit(Fit):
         numbers = {"forecast": predictive.point(), "lower": lower, "upper": upper}
         return pd.DataFrame(keys | numbers | self._forecast_columns(query))
 
+    def forecast_keys(self) -> dict[str, type]:
+        return {"period": str, "horizon": int}
+
     def _forecast_columns(self, query: CountQuery) -> dict[str, list[str]]:
         return {}
 

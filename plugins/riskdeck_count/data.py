@@ -30,6 +30,8 @@ class CountData(Data):
     """Contagion series and covariates in the periods after the last count; NaN where left open."""
     layout: Layout = field(default_factory=Layout, compare=False)
     """How the table was arranged, so that newer data is read the same way."""
+    lead_in: int | None = field(default=None, metadata={"optional": True})
+    """The earlier counts that were left out because another series starts later."""
 
     @classmethod
     def from_frame(
@@ -78,6 +80,7 @@ class CountData(Data):
             contagion={name: values[start:stop].copy() for name, values in self.contagion.items()},
             covariates={name: values[start:stop].copy() for name, values in self.covariates.items()},
             scenario={},
+            lead_in=None,
         )
 
     def keeping(self, names: Collection[str]) -> CountData:
@@ -124,7 +127,7 @@ def _from_table(
     window: tuple[str | int | None, str | int | None] = (None, None),
     expected: Timeline | None = None,
 ) -> CountData:
-    timeline, columns = read_series(table, layout, roles, window, expected)
+    timeline, columns, lead_in = read_series(table, layout, roles, window, expected)
     observed = int(np.isfinite(columns[roles.target]).sum())
     future = {name: columns[name][observed:] for name in (*roles.contagion, *roles.covariates)}
     return CountData(
@@ -137,6 +140,7 @@ def _from_table(
         covariates={name: columns[name][:observed] for name in roles.covariates},
         scenario={name: values for name, values in future.items() if np.isfinite(values).any()},
         layout=layout,
+        lead_in=lead_in or None,
     )
 
 

@@ -19,6 +19,7 @@ class CountsFile(Source):
 
     name: ClassVar[str] = "counts"
     task: ClassVar[str] = "count"
+    inputs: ClassVar[tuple[str, ...]] = ("contagion", "covariates")
 
     path: str
     time: str | None = None

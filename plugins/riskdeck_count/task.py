@@ -41,19 +41,27 @@ class CountTask(Task):
         *("rg", "rg_max", "rg_norm", "rga"),
     )
     primary_metric = "crps"
+    baseline = "naive"
     template_module = "riskdeck_count.template"
     headline = ("train.rg", "test.rg", "test.rga", "fit.aic")
 
     def splits(self, data: CountData, backtest: Backtest, rng: np.random.Generator) -> Iterator[Split]:
         """By default, one-step forecasts of the last third of the periods, or of the last hundred."""
         backtest = backtest.with_defaults(kind="expanding")
-        least = _LEAST_TRAINING
+        # The folds are those of the target alone, whatever the periods that its regressors cost.
+        lost = data.lead_in or 0
+        periods, least = len(data) + lost, _LEAST_TRAINING
         if backtest.origins is None and backtest.window is None:
             available = len(data) - (backtest.horizon or 1) - (backtest.gap or 0)
             least = max(min(_USUAL_TRAINING, available), least)
-        folds = time_splits(len(data), backtest, least)
+        folds: Sequence[tuple[range, range]] = time_splits(periods, backtest, least)
         if backtest.origins is None and len(folds) > _MOST_DEFAULT_ORIGINS:
-            folds = time_splits(len(data), replace(backtest, origins=_MOST_DEFAULT_ORIGINS), least)
+            folds = time_splits(periods, replace(backtest, origins=_MOST_DEFAULT_ORIGINS), least)
+        folds = [
+            (range(max(train.start - lost, 0), train.stop - lost), range(test.start - lost, test.stop - lost))
+            for train, test in folds
+            if train.stop - lost >= least
+        ] or time_splits(len(data), backtest, least)
         # Building a frame costs about as much as a fit, so the folds are slices of one.
         tested = np.concatenate([test for _, test in folds])
         steps = np.concatenate([np.asarray(test) - train.stop + 1 for train, test in folds])
@@ -101,6 +109,9 @@ class CountTask(Task):
 
     def example_backtest(self) -> Backtest:
         return Backtest(kind="holdout", horizon=3)
+
+    def other_examples(self) -> list[tuple[CountData, Backtest]]:
+        return [(self.example(), Backtest(kind="rolling", origins=3, gap=1))]
 
     def shuffled(self, data: CountData, rng: np.random.Generator) -> CountData:
         frame = data.to_frame().sample(frac=1, random_state=rng).reset_index(drop=True)

@@ -154,6 +154,9 @@ class MortalityFit(Fit):
         horizon = checked_horizon(horizon, DEFAULT_HORIZON)
         return self.project(horizon, data, rng, sampling_noise=self.model.sampling_noise).to_frame()
 
+    def forecast_keys(self) -> dict[str, type]:
+        return {"year": int, "age": int}
+
     def new_data(self, table: Table, **parts: Source) -> MortalityData:
         if parts:
             raise InputError(f"A mortality model takes one table of newer data, and no {', '.join(parts)}.")

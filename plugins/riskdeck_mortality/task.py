@@ -39,6 +39,7 @@ class MortalityTask(Task):
     data_type = MortalityData
     metrics = ("mare", "coverage_90", "interval_score_90", "crps", "rmse", "mae")
     primary_metric = "mare"
+    baseline = "last_rates"
     headline = ("test.coverage_90", "test.interval_score_90", "test.crps")
     # lee_carter's is of log rates, the Poisson models' of deaths, and the others' of rates.
     comparable_likelihoods = False

@@ -47,6 +47,13 @@ class FirmData(Data):
     target_column: str = field(default="outcome", compare=False)
     imputes: bool = field(default=False, compare=False)
     """Whether covariates may be missing, here and in newer data."""
+    carried: Array | None = field(default=None, metadata={"optional": True})
+    """Which outcomes were not observed, but carried forward from an earlier row. They are never scored."""
+    roster: FirmData | None = field(default=None, metadata={"optional": True})
+    """Where rows were left out for a missing covariate: all the rows, without covariates. Folds are drawn
+    from it, so that they do not depend on the choice of covariates."""
+    table_rows: Array | None = field(default=None, compare=False)
+    """Each row's position in the table that it was read from, in whose order a forecast answers."""
 
     @classmethod
     def from_arrays(
@@ -57,6 +64,7 @@ class FirmData(Data):
         covariates: Mapping[str, ArrayLike],
         periods: ArrayLike | None = None,
         network: Network | None = None,
+        table_rows: Array | None = None,
         **fields: Any,
     ) -> Self:
         """From one entry a row, in any order, for simulators. ``from_frame`` checks users' tables."""
@@ -77,6 +85,7 @@ class FirmData(Data):
             covariates=values,
             outcome=np.asarray(outcome, dtype=float)[order],
             network=network and network.joined(names),
+            table_rows=None if table_rows is None else table_rows[order],
             **fields,
         )
 
@@ -91,6 +100,11 @@ class FirmData(Data):
     def observed(self) -> Array:
         """Which rows have an outcome."""
         return ~np.isnan(self.outcome)
+
+    @property
+    def scored(self) -> Array:
+        """Which rows have an outcome of their own."""
+        return self.observed if self.carried is None else self.observed & ~self.carried
 
     @property
     def last_observed(self) -> int:
@@ -147,11 +161,19 @@ class FirmData(Data):
             period=period,
             covariates=self.covariates[keep],
             outcome=self.outcome[keep],
+            carried=None if self.carried is None else self.carried[keep],
+            roster=None,
+            table_rows=None,
         )
+
+    def relabelled(self, ids: Array) -> Self:
+        """Under other names, for firms that are known only by their row and are the network's only nodes."""
+        return replace(self, ids=ids, network=self.network and replace(self.network, ids=ids))
 
     def with_rows(self, other: FirmData, **changes: Any) -> Self:
         """The rows and network of ``other``, in this class and under these column names."""
-        parts = ("ids", "firm", "periods", "period", "covariates", "outcome", "network")
+        parts = ["ids", "firm", "periods", "period", "covariates", "outcome", "network"]
+        parts += ["carried", "roster", "table_rows"]
         return replace(self, **{name: getattr(other, name) for name in parts} | changes)
 
     def network_at(self, period: int, seen_by: int | None = None) -> Network | None:
@@ -171,14 +193,6 @@ class FirmData(Data):
         columns = {headers[key]: values for key, values in self.keys().items()}
         columns |= {self.target_column: self.outcome, **dict(zip(self.names, self.covariates.T, strict=True))}
         return pd.DataFrame(columns)
-
-    def content_hash(self) -> str:
-        if self.id_column is not None:
-            return super().content_hash()
-        # Row numbers only label the firms, whose order comes from their values.
-        nameless = np.array([], dtype=object)
-        network = self.network and replace(self.network, ids=nameless)
-        return Data.content_hash(replace(self, ids=nameless, network=network))
 
     def summary(self) -> dict[str, Any]:
         facts: dict[str, Any] = {"rows": len(self), "firms": len(self.ids)}

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -37,7 +37,11 @@ class FirmFit(Fit):
     step: int = 0
     """The distance between the training periods, in ordinals. It is taken from ``recent``."""
 
+    row_by_row: ClassVar[bool] = True
+
     def __post_init__(self) -> None:
+        if self.recent.roster is not None or self.recent.table_rows is not None:
+            self.recent = replace(self.recent, roster=None, table_rows=None)
         if self.recent.periods is not None:
             self.step = self.step or spacing(self.recent.periods)
             if self.recent.last_observed > 0:
@@ -66,7 +70,10 @@ class FirmFit(Fit):
     def forecast(
         self, horizon: int | None = None, data: FirmData | None = None, rng: Seed = None
     ) -> pd.DataFrame:
-        """A forecast for each row of ``data``, or else for the latest firms with their latest covariates."""
+        """A forecast for each row of ``data``, or else for the latest firms with their latest covariates.
+
+        The rows are in the order of the table that ``data`` was read from. Any further periods follow.
+        """
         query = self.forecast_query(horizon, data)
         predictive = self.predict(query, rng)
         lower, upper = predictive.interval(0.9)
@@ -78,10 +85,20 @@ class FirmFit(Fit):
         table = pd.DataFrame(columns | self.forecast_columns(query, predictive))
         if "period" in table and isinstance(table["period"].dtype, pd.PeriodDtype):
             table["period"] = table["period"].astype(str)
-        if self.recent.id_column is None:
-            # These ids end in row numbers, and the user will want the table's own order back.
+        if query.order is not None:
+            table = table.iloc[query.order].reset_index(drop=True)
+        elif self.recent.id_column is None:
+            # These ids are row numbers, and the user will want the table's own order back.
             table = table.iloc[np.lexsort((table["id"], table["id"].str.len()))].reset_index(drop=True)
         return table
+
+    def forecast_keys(self) -> dict[str, type]:
+        periods = self.recent.periods
+        return (
+            {"id": str}
+            if periods is None
+            else {"id": str, "period": int if periods.dtype.kind == "i" else str}
+        )
 
     def forecast_query(self, horizon: int | None = None, data: FirmData | None = None) -> FirmQuery:
         """The query behind ``forecast``. ``horizon`` carries the last rows on to that many periods in all."""

@@ -47,7 +47,12 @@ def read_newer(recent: FirmData, table: Table, links: Any) -> FirmData:
     if table.find(recent.target_column):
         notes.append(f"The column {recent.target_column!r} is not used: refit to learn from newer outcomes.")
     data = FirmData.from_arrays(
-        ids=ids, outcome=np.full(len(ids), np.nan), covariates=covariates, periods=periods, network=network
+        ids=ids,
+        outcome=np.full(len(ids), np.nan),
+        covariates=covariates,
+        periods=periods,
+        network=network,
+        table_rows=np.arange(len(ids)),
     )
     if (merged := _merged_network(recent, data)) is not None:
         notes += _link_notes(merged, recent, data)
@@ -88,18 +93,20 @@ def query_for(recent: FirmData, step: int, horizon: int, data: FirmData | None) 
         raise InputError(f"{data.label} lacks the covariates {', '.join(absent)}, which the fit needs.")
     covariates = data.covariates[:, [data.names.index(name) for name in recent.names]]
     network = _merged_network(recent, data)
-    ids, values, wanted, labels = [], [], [], []
-    for label, rows in _dated_rows(recent, step, horizon, data):
+    ids, values, places, labels = [], [], [], []
+    given = np.arange(len(data)) if data.table_rows is None else data.table_rows
+    for number, (label, rows) in enumerate(_dated_rows(recent, step, horizon, data)):
+        beyond = max(0, number - int(data.period[-1]))
         own = data.ids[data.firm[rows]]
         others = np.flatnonzero(~pd.Index(latest.row_ids).isin(own) & (network is not None))
         ids += [own, latest.row_ids[others]]
         values += [covariates[rows], latest.covariates[others]]
-        wanted += [np.ones(len(rows)), np.zeros(len(others))]
+        places += [given[rows] + beyond * (given.max() + 1), np.full(len(others), np.nan)]
         labels += [label] * (len(rows) + len(others))
-    # The outcome column carries the marks of the wanted rows through the sorting.
+    # The outcome column carries the places of the wanted rows through the sorting.
     stacked = FirmData.from_arrays(
         ids=np.concatenate(ids),
-        outcome=np.concatenate(wanted),
+        outcome=np.concatenate(places),
         covariates=dict(zip(recent.names, np.concatenate(values).T, strict=True)),
         periods=None if recent.periods is None else pd.Index(labels),
         network=network,
@@ -108,7 +115,8 @@ def query_for(recent: FirmData, step: int, horizon: int, data: FirmData | None) 
     if stacked.periods is not None and recent.periods is not None:
         distance = stacked.periods.astype("int64").to_numpy() - ordinal(recent.periods[0])
         ahead = -(-distance // step)[stacked.period]
-    return FirmQuery.of(recent.with_rows(stacked), stacked.outcome == 1, ahead)
+    query = FirmQuery.of(recent.with_rows(stacked), stacked.observed, ahead)
+    return query if data.table_rows is None else replace(query, order=np.argsort(stacked.outcome[query.rows]))
 
 
 def _dated_rows(recent: FirmData, step: int, horizon: int, data: FirmData) -> list[tuple[Any, Array]]:

@@ -21,11 +21,13 @@ class FirmQuery:
     """The row numbers in ``data`` that want a prediction."""
     ahead: Array
     """For each of them, the periods since the last training outcome: 0 or less within the training data."""
+    order: Array | None = None
+    """In a forecast, the order in which the user gave these rows."""
 
     @classmethod
     def of(cls, data: FirmData, wanted: Array, ahead: Array) -> Self:
         """For the rows where ``wanted`` is true. ``ahead`` has an entry for every row of ``data``."""
-        blind = replace(data, outcome=np.full(len(data), np.nan))
+        blind = replace(data, outcome=np.full(len(data), np.nan), carried=None, roster=None, table_rows=None)
         return cls(data=blind, rows=np.flatnonzero(wanted), ahead=ahead[wanted])
 
     def __len__(self) -> int:

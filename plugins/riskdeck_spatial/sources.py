@@ -50,6 +50,7 @@ class _FirmFile(Source, Generic[_Firms]):
     network: NetworkSource | None = None
     read: ReadOptions = field(default_factory=ReadOptions)
 
+    inputs: ClassVar[tuple[str, ...]] = ("covariates", "missing", "network")
     _kind: ClassVar[type[FirmData]]
     _target_names: ClassVar[tuple[str, ...]]
 
@@ -76,14 +77,11 @@ class _FirmFile(Source, Generic[_Firms]):
             raise table.error("links are joined to firms by id, never by position. Name it with data.id=...")
         time = self._time_column(table, id_column)
         names = self._covariate_names(table, target, {id_column, time, *placing})
-        table, row_numbers = self._complete_rows(table, names)
+        whole, (table, kept) = table, self._complete_rows(table, names)
         covariates = read_covariates(table, names, self.missing == "impute")
         outcome = self._outcome(table, target)
         periods = None if time is None else table.periods(time)
-        if id_column is None:
-            ids = _ranks([*covariates.values(), *(table.text(name) for name in placing), outcome], periods)
-        else:
-            ids = table.text(id_column)
+        ids = _stand_in_ids(len(whole))[kept] if id_column is None else table.text(id_column)
         require_distinct(table, id_column, ids, periods)
         if network is not None:
             rows = first_rows(ids, periods)
@@ -94,6 +92,8 @@ class _FirmFile(Source, Generic[_Firms]):
             covariates=covariates,
             periods=periods,
             network=network,
+            table_rows=kept,
+            roster=None if len(table) == len(whole) else self._roster(whole, id_column, time, target),
             id_column=id_column,
             time_column=time or "period",
             target_column=target,
@@ -101,12 +101,26 @@ class _FirmFile(Source, Generic[_Firms]):
             label=f"{table.label}: {target}",
         )
         if id_column is None:
-            labels = text_ids(row_numbers[np.argsort(ids)])
-            data = replace(data, ids=labels, network=data.network and replace(data.network, ids=labels))
+            data = data.relabelled(text_ids(kept[np.argsort(ids)] + 1))
         complete = self._completed(data, table)
         if not complete.observed.any():
             raise table.error("is empty in every row", target)
         return replace(complete, notes=(*table.notes, *_gap_notes(complete), *joining_notes(complete)))
+
+    def _roster(self, table: Table, id_column: str | None, time: str | None, target: str) -> FirmData | None:
+        """``None`` if the rows that were left out have other faults too, which need not stop the run."""
+        notes = list(table.notes)
+        try:
+            ids = _stand_in_ids(len(table)) if id_column is None else table.text(id_column)
+            periods = None if time is None else table.periods(time)
+            require_distinct(table, id_column, ids, periods)
+            outcome = self._outcome(table, target)
+        except InputError:
+            return None
+        finally:
+            table.notes[:] = notes
+        roster = FirmData.from_arrays(ids=ids, outcome=outcome, covariates={}, periods=periods)
+        return roster if id_column else roster.relabelled(text_ids(np.argsort(ids) + 1))
 
     def _time_column(self, table: Table, id_column: str | None) -> str | None:
         if self.time is not None:
@@ -152,7 +166,7 @@ class _FirmFile(Source, Generic[_Firms]):
         return list(self.covariates)
 
     def _complete_rows(self, table: Table, names: list[str]) -> tuple[Table, Array]:
-        """The rows that are kept, and their numbers in the table, from 1."""
+        """The rows that are kept, and their positions in the table."""
         keep = np.ones(len(table), dtype=bool)
         if self.missing == "drop":
             for name in names:
@@ -162,7 +176,7 @@ class _FirmFile(Source, Generic[_Firms]):
         if not keep.all():
             table.notes.append(f"Rows with a missing covariate, left out: {int((~keep).sum()):,}.")
             table = table.select(keep)
-        return table, np.flatnonzero(keep) + 1
+        return table, np.flatnonzero(keep)
 
     @classmethod
     def suggest(cls, table: Table) -> dict[str, Any] | None:
@@ -201,13 +215,10 @@ class _FirmFile(Source, Generic[_Firms]):
         return [name for name in table.columns if name.rstrip("0123456789") == target.rstrip("0123456789")]
 
 
-def _ranks(columns: list[Array], periods: pd.Index | None) -> Array:
-    """Stand-in ids that sort the rows by their values, so that the table's order changes nothing."""
-    keys = [
-        pd.factorize(column, sort=True)[0] for column in [*columns, *([] if periods is None else [periods])]
-    ]
-    ranks = np.argsort(np.lexsort(keys[::-1]))
-    return np.char.zfill(ranks.astype(str), len(str(len(ranks)))).astype(object)
+def _stand_in_ids(rows: int) -> Array:
+    """They sort the rows into a fixed random order, because a file may be sorted by its outcome."""
+    ranks = np.argsort(np.argsort(pd.util.hash_array(np.arange(1, rows + 1))))
+    return np.char.zfill(ranks.astype(str), len(str(rows))).astype(object)
 
 
 def _gap_notes(data: FirmData) -> list[str]:
@@ -259,8 +270,10 @@ class Ratings(_FirmFile[RatingData]):
     """Your own grades, best first, in place of the 18 from AAA to D."""
     distress: float | str | None = None
     """The grade or number from which on a firm counts as in default. On the 18 grades, CCC."""
-    fill: bool = True
-    """In a panel, give a row with no rating the firm's latest earlier one."""
+    fill: bool = False
+    """In a panel, give a row with no rating the firm's latest earlier one, to be fitted but never scored."""
+
+    inputs = (*_FirmFile.inputs, "fill")
 
     def validate(self) -> None:
         self.require(
@@ -285,9 +298,12 @@ class Ratings(_FirmFile[RatingData]):
     def _completed(self, data: RatingData, table: Table) -> RatingData:
         if self.fill and data.is_panel and not data.observed.all():
             filled = filled_forward(data.outcome, data.firm, data.period)
-            if count := int((~data.observed & ~np.isnan(filled)).sum()):
-                table.notes.append(f"Missing ratings, filled with the firm's latest earlier one: {count:,}.")
-            data = replace(data, outcome=filled)
+            if (carried := ~data.observed & ~np.isnan(filled)).any():
+                table.notes.append(
+                    f"Missing ratings, filled with the firm's latest earlier one: {int(carried.sum()):,}. "
+                    "They are fitted, but not scored."
+                )
+                data = replace(data, outcome=filled, carried=carried)
         data = replace(data, distress=self._distress(data, table))
         if (events := data.events) is not None and len(np.unique(events[data.observed])) == 1:
             table.notes.append(

@@ -35,8 +35,13 @@ def evaluate(
     backtest: Backtest | None = None,
     seed: int = 0,
     on_fold: Callable[[int], object] | None = None,
+    *,
+    scored: pd.DataFrame | None = None,
 ) -> Evaluation:
-    """Fit ``model`` on all of ``data``, then backtest it. ``on_fold`` hears of each finished fold."""
+    """Fit ``model`` on all of ``data``, then backtest it. ``on_fold`` hears of each finished fold.
+
+    With ``scored``, another run's table of predictions, only the rows that it has too are scored.
+    """
     registry = get_registry()
     task = registry.tasks.find(model.task)
     model.require_suitable(task.data_type.checked(data))
@@ -49,7 +54,7 @@ def evaluate(
         warnings.simplefilter("always", RuntimeWarning)
         evaluation = _fit_on_everything(task, scores, model, data, backtest, seed)
         if backtest.kind != "none":
-            _run_backtest(task, scores, evaluation, data, seed, on_fold)
+            _run_backtest(task, scores, evaluation, data, seed, on_fold, scored)
     raised = [str(item.message) for item in caught if issubclass(item.category, UserWarning | RuntimeWarning)]
     evaluation.warnings = list(dict.fromkeys([*evaluation.warnings, *raised]))
     evaluation.metrics = _defined(evaluation.metrics)
@@ -58,6 +63,20 @@ def evaluate(
 
 def backtest_splits(task: Task, data: Data, backtest: Backtest, seed: int) -> Iterable[Split]:
     return task.splits(data, backtest, _stream(seed, _SPLITS))
+
+
+def rows_among(truth: pd.DataFrame, other: pd.DataFrame) -> Array:
+    """Which rows of ``truth`` stand in ``other`` too, with the same keys and outcome."""
+    if not set(truth) <= set(other):
+        return np.zeros(len(truth), dtype=bool)
+    return pd.MultiIndex.from_frame(truth).isin(pd.MultiIndex.from_frame(other[list(truth)]))
+
+
+def truth_of(predictions: pd.DataFrame) -> pd.DataFrame:
+    """The columns of a table of predictions that came from the task."""
+    return predictions.iloc[:, : predictions.columns.get_loc("prediction")].drop(
+        columns="fold", errors="ignore"
+    )
 
 
 def _stream(seed: int, use: int, fold: int = 0) -> np.random.Generator:
@@ -96,20 +115,28 @@ def _run_backtest(
     data: Data,
     seed: int,
     on_fold: Callable[[int], object] | None,
+    scored: pd.DataFrame | None,
 ) -> None:
     started = time.perf_counter()
-    truths, outputs, unconverged = [], [], 0
+    truths, outputs, unconverged, unscored = [], [], 0, 0
     for fold, split in enumerate(backtest_splits(task, data, evaluation.backtest, seed)):
+        kept = np.ones(len(split.truth), dtype=bool) if scored is None else rows_among(split.truth, scored)
+        unscored += int((~kept).sum())
+        if not kept.any():
+            continue
         try:
             fit = evaluation.model.fit(split.train, _stream(seed, _FOLD_FIT, fold))
         except InputError as error:
             raise InputError(f"On the training data of backtest fold {fold}: {error}") from error
         unconverged += not fit.converged
         predictive = task.predict(fit, split, _stream(seed, _FOLD_PREDICT, fold))
-        truths.append(split.truth)
-        outputs.append(_outputs(task, scores, fit, split.train, split.truth, predictive))
+        output = _outputs(task, scores, fit, split.train, split.truth, predictive)
+        truths.append(split.truth if scored is None else split.truth[kept])
+        outputs.append({name: values[kept] for name, values in output.items()})
         if on_fold is not None:
             on_fold(fold)
+    if unscored and not truths:
+        raise InputError(f"The backtest of {data.label} has none of the rows that are to be scored.")
     if not truths:
         raise InputError(f"The backtest of {data.label} has no folds. Use backtest=none to fit only.")
     sizes = [len(truth) for truth in truths]
@@ -130,6 +157,8 @@ def _run_backtest(
         "test.unconverged_folds": float(unconverged),
         "time.backtest_s": time.perf_counter() - started,
     }
+    if unscored:
+        evaluation.metrics["test.unscored"] = float(unscored)
     if unconverged:
         evaluation.warnings.append(f"{unconverged} of the backtest's {len(truths)} fits did not converge.")
 

@@ -24,7 +24,21 @@ def make_forecast(
     forecast = with_index_shown(fit.forecast(horizon, data, np.random.default_rng(seed))).reset_index(
         drop=True
     )
+    if table is not None and not fit.row_by_row:
+        forecast = _in_order_of(table, forecast)
     times = [
         name for name, kind in forecast.dtypes.items() if kind.kind == "M" or isinstance(kind, pd.PeriodDtype)
     ]
     return forecast.astype(dict.fromkeys(times, str)), () if data is None else data.notes
+
+
+def _in_order_of(table: Table, forecast: pd.DataFrame) -> pd.DataFrame:
+    """For a fit that sorts its answers by id: in the table's order, if a column of it holds just these ids."""
+    if "id" not in forecast or len(forecast) != len(table) or not forecast["id"].is_unique:
+        return forecast
+    ids = pd.Index(forecast["id"].astype(str))
+    for column in sorted(table.columns, key=lambda name: name != table.find("id")):
+        places = ids.get_indexer(table.text(column, allow_missing=True))
+        if np.array_equal(np.sort(places), np.arange(len(ids))):
+            return forecast.iloc[places].reset_index(drop=True)
+    return forecast

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -158,3 +159,37 @@ class Parametric(Predictive):
             return ((self.distribution.cdf(support) - (support >= outcomes)) ** 2).sum(axis=0) + beyond
         miss = outcomes - self.distribution.ppf(_CRPS_LEVELS[:, None])
         return 2 * (miss * (_CRPS_LEVELS[:, None] - (miss < 0))).mean(axis=0)
+
+
+class Stacked(Predictive):
+    """The outcomes of several distributions, one after another."""
+
+    def __init__(self, parts: Sequence[Predictive]) -> None:
+        self.parts = parts
+        self._points = [part.point() for part in parts]
+
+    def _each(self, method: str, outcomes: Array) -> Array:
+        pieces = np.split(np.asarray(outcomes), np.cumsum([len(point) for point in self._points])[:-1])
+        return np.concatenate([getattr(part, method)(y) for part, y in zip(self.parts, pieces, strict=True)])
+
+    def mean(self) -> Array:
+        return np.concatenate([part.mean() for part in self.parts])
+
+    def point(self) -> Array:
+        return np.concatenate(self._points)
+
+    def quantile(self, level: float) -> Array:
+        return np.concatenate([part.quantile(level) for part in self.parts])
+
+    def interval(self, coverage: float = 0.9) -> tuple[Array, Array]:
+        lower, upper = np.concatenate([part.interval(coverage) for part in self.parts], axis=1)
+        return lower, upper
+
+    def cdf(self, outcomes: Array) -> Array:
+        return self._each("cdf", outcomes)
+
+    def log_density(self, outcomes: Array) -> Array:
+        return self._each("log_density", outcomes)
+
+    def crps(self, outcomes: Array) -> Array:
+        return self._each("crps", outcomes)

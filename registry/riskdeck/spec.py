@@ -5,8 +5,10 @@ from __future__ import annotations
 import json
 import shlex
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
+
+import pandas as pd
 
 from riskdeck.backtest import Backtest
 from riskdeck.contracts.data import Source
@@ -26,6 +28,8 @@ class RunSpec:
     source: Source
     backtest: Backtest
     seed: int
+    scored: pd.DataFrame | None = field(default=None, compare=False)
+    """The backtest rows that it shares with its rivals, if it has more."""
 
     @property
     def task(self) -> Task:
@@ -87,7 +91,17 @@ class RunSpec:
     def key(self, data_hash: str) -> str:
         """Equal for two runs that must give the same results."""
         versions = {plugin.name: plugin.version for plugin in self.plugins()}
-        return content_hash(json.dumps([self.to_config(), data_hash, versions], sort_keys=True))[:32]
+        shared = [] if self.scored is None else [content_hash(self.scored)]
+        return content_hash(json.dumps([self.to_config(), data_hash, versions, *shared], sort_keys=True))[:32]
+
+    def question(self) -> str:
+        """Equal for runs that forecast the same outcomes, whatever their models and inputs."""
+        config = self.to_config()
+        config["data"] = {
+            key: value for key, value in config["data"].items() if key not in self.source.inputs
+        }
+        asked = {key: value for key, value in config.items() if key not in ("model", *self.source.inputs)}
+        return json.dumps(asked, sort_keys=True)
 
 
 def part_groups() -> list[str]:

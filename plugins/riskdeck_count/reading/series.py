@@ -27,8 +27,11 @@ class _Cells(NamedTuple):
 
 def read_series(
     table: Table, layout: Layout, roles: Roles, window: Window, expected: Timeline | None
-) -> tuple[Timeline, dict[str, Array]]:
-    """Arrays of one length: complete up to the target's last count, with NaN only after it."""
+) -> tuple[Timeline, dict[str, Array], int]:
+    """Arrays of one length: complete up to the target's last count, with NaN only after it.
+
+    The number is of the target's counts that were left out at the start.
+    """
     time = table.time_column(layout.time)
     if layout.form == "events":
         periods = calendar.event_periods(table, time, layout.frequency)
@@ -46,7 +49,7 @@ def read_series(
     cells = {name: _cells(table, layout, roles, name, inside) for name in roles.names}
     if layout.form == "events":
         timeline = calendar.timeline_from(first, periods)
-        return timeline, _count_events(table, timeline, ordinals - first, last - first + 1, cells)
+        return timeline, _count_events(table, timeline, ordinals - first, last - first + 1, cells), 0
 
     used = np.unique(np.concatenate([ordinals[series.rows] for series in cells.values()]))
     if not len(used):
@@ -201,7 +204,7 @@ def _aggregate(
 
 def _trim(
     table: Table, timeline: Timeline, columns: dict[str, Array], roles: Roles
-) -> tuple[Timeline, dict[str, Array]]:
+) -> tuple[Timeline, dict[str, Array], int]:
     known = np.isfinite(list(columns.values()))
     counted = np.flatnonzero(np.isfinite(columns[roles.target]))
     begin = int(np.argmax(known.all(axis=0)))
@@ -218,4 +221,5 @@ def _trim(
         )
     if end < known.shape[1]:
         table.notes.append(f"Left out the periods from {timeline.label(end)}, which have no values.")
-    return timeline.shifted(begin), {name: values[begin:end] for name, values in columns.items()}
+    trimmed = {name: values[begin:end] for name, values in columns.items()}
+    return timeline.shifted(begin), trimmed, int((counted < begin).sum())

@@ -33,6 +33,9 @@ class IndexHistory(Data):
     periods_per_year: int
     layout: Layout = field(compare=False)
     """How to read newer data."""
+    priced: pd.DatetimeIndex | None = field(default=None, metadata={"optional": True})
+    """Where dates were left out for want of a volatility or a rate: all that have a price. Folds are drawn
+    from these, so that they do not depend on the choice of inputs."""
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **settings: Any) -> Self:
@@ -78,7 +81,9 @@ class IndexHistory(Data):
     def rows(self, selection: slice | Array) -> Self:
         """A copy of some dates, through which the others cannot be reached."""
         arrays = {name: getattr(self, name)[selection].copy() for name in _BY_DATE}
-        return replace(self, dates=pd.DatetimeIndex(self.dates.values[selection].copy()), **arrays)
+        return replace(
+            self, dates=pd.DatetimeIndex(self.dates.values[selection].copy()), priced=None, **arrays
+        )
 
     def prices_only(self) -> Self:
         layout = replace(self.layout, implied_vol=(), maturity=(), rate=0.0)
@@ -130,7 +135,7 @@ class IndexHistory(Data):
         arrays: dict[str, Any] = {
             name: np.concatenate([getattr(earlier, name), getattr(newer, name)]) for name in _BY_DATE
         }
-        return replace(newer, dates=earlier.dates.append(newer.dates), **arrays)
+        return replace(newer, dates=earlier.dates.append(newer.dates), priced=None, **arrays)
 
     def to_frame(self) -> pd.DataFrame:
         columns: dict[str, Any] = {"date": self.dates, "price": self.price, "rate": self.rate}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from riskdeck import Fit, InputError, Predictive, Seed, Source, Table, checked_horizon
+from riskdeck import Array, Fit, InputError, Predictive, Seed, Source, Table, checked_horizon
 from riskdeck_volatility.history.data import FEWEST_RETURNS, IndexHistory
 from riskdeck_volatility.history.distribution import QuantileGrid
 from riskdeck_volatility.history.reading.calendar import period_name
@@ -56,6 +56,14 @@ class ReturnFit(Fit):
 
     def history_with(self, data: IndexHistory | None) -> IndexHistory:
         return self.history if data is None else self.history.continued_by(IndexHistory.checked(data))
+
+    def later_returns(self, history: IndexHistory) -> Array:
+        """Those that end after the training data."""
+        first = max(int(history.dates.searchsorted(self.history.dates[-1], side="right")), 1)
+        return np.diff(np.log(history.price[first - 1 :]))
+
+    def forecast_keys(self) -> dict[str, type]:
+        return {"origin": str, "horizon": int}
 
     def new_data(self, table: Table, **parts: Source) -> IndexHistory:
         return self.history.read_newer(table)

@@ -18,6 +18,10 @@ class IndexHistoryFile(Source, Layout):
 
     name: ClassVar[str] = "index_history"
     task: ClassVar[str] = TASK
+    inputs: ClassVar[tuple[str, ...]] = (
+        *("implied_vol", "implied_vol_path", "implied_vol_read", "implied_vol_unit", "maturity"),
+        *("rate", "rate_path", "rate_read", "rate_unit", "dividend_yield"),
+    )
 
     path: str
     implied_vol_path: str | None = None

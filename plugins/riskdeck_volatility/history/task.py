@@ -43,12 +43,45 @@ class Origins:
     positions: Array
     horizon: int
 
-    def ask(self, fit: ReturnFit, rng: np.random.Generator) -> QuantileGrid:
+    def queries(self) -> Iterator[ReturnQuery]:
         """Oldest origin first, each with a copy of the history up to it: no model can look ahead."""
-        queries = (
-            ReturnQuery(self.history.rows(slice(last + 1)), (self.horizon,)) for last in self.positions
-        )
-        return QuantileGrid.stack([QuantileGrid.of(fit.predict(query, rng)) for query in queries])
+        return (ReturnQuery(self.history.rows(slice(last + 1)), (self.horizon,)) for last in self.positions)
+
+    def ask(self, fit: ReturnFit, rng: np.random.Generator) -> QuantileGrid:
+        return QuantileGrid.stack([QuantileGrid.of(fit.predict(query, rng)) for query in self.queries()])
+
+
+def _schedule(data: IndexHistory, dates: int, backtest: Backtest) -> list[tuple[range, Array]]:
+    """For each refit among this many dates, the positions that it trains on and those of its origins."""
+    horizon, step = backtest.horizon or 1, backtest.step or 1
+    refits = 1 if backtest.kind == "holdout" else backtest.folds
+    if backtest.kind == "holdout":
+        backtest = replace(backtest, kind="expanding")
+    first = backtest.window or max(math.ceil((dates - horizon) / 2), FEWEST_RETURNS + 1)
+    backtest = backtest.with_defaults(origins=max(1, (dates - horizon - first) // step + 1))
+    every = time_splits(dates, backtest, min_train=FEWEST_RETURNS + 1)
+    years = round(len(every) * step / data.periods_per_year)
+    refits = min(refits or min(max(years, 1), _MOST_REFITS), len(every))
+    return [
+        (every[members[0]].train, np.array([every[member].train[-1] for member in members]))
+        for members in np.array_split(np.arange(len(every)), refits)
+    ]
+
+
+def _on_priced_dates(data: IndexHistory, backtest: Backtest) -> list[tuple[range, Array]]:
+    """The schedule of the prices alone, but for refits that would have under a quarter of the usable dates."""
+    if data.priced is None:
+        return []
+    position, before = data.dates.get_indexer(data.priced), data.dates.searchsorted(data.priced)
+    schedule = []
+    for train, origins in _schedule(data, len(data.priced), backtest):
+        usable = range(before[train.start], before[train.stop])
+        kept = position[origins][
+            (position[origins] >= 0) & (position[origins] + (backtest.horizon or 1) < len(data))
+        ]
+        if len(kept) and len(usable) >= max(min(len(data) / 4, len(train) / 2), FEWEST_RETURNS + 1):
+            schedule.append((usable, kept))
+    return schedule
 
 
 def _truth(data: IndexHistory, origins: Array, horizon: int) -> pd.DataFrame:
@@ -64,6 +97,7 @@ class IndexHistoryTask(Task):
     data_type: ClassVar[type[IndexHistory]] = IndexHistory
     metrics: ClassVar[tuple[str, ...]] = (*(metric.name for metric in METRICS), "crps", "coverage_90")
     primary_metric: ClassVar[str] = "quantile_loss"
+    baseline: ClassVar[str | None] = "historical"
     headline: ClassVar[tuple[str, ...]] = ("test.breach_rate_0.01", "test.christoffersen_p_0.01")
     simulated_source: ClassVar[type[Source]] = SimulatedIndex
     comparable_likelihoods: ClassVar[bool] = False
@@ -75,20 +109,13 @@ class IndexHistoryTask(Task):
         if backtest.gap:
             raise InputError("backtest.gap does not apply to an index history: prices are known at once.")
         backtest = backtest.with_defaults(kind="expanding", horizon=1, step=1)
-        horizon, step = backtest.horizon or 1, backtest.step or 1
-        refits = 1 if backtest.kind == "holdout" else backtest.folds
-        if backtest.kind == "holdout":
-            backtest = replace(backtest, kind="expanding")
-        first = backtest.window or max(math.ceil((len(data) - horizon) / 2), FEWEST_RETURNS + 1)
-        backtest = backtest.with_defaults(origins=max(1, (len(data) - horizon - first) // step + 1))
-        every = time_splits(len(data), backtest, min_train=FEWEST_RETURNS + 1)
-        years = round(len(every) * step / data.periods_per_year)
-        refits = min(refits or min(max(years, 1), _MOST_REFITS), len(every))
-        for members in np.array_split(np.arange(len(every)), refits):
-            train = every[members[0]].train
-            origins = np.array([every[member].train[-1] for member in members])
+        horizon = backtest.horizon or 1
+        for train, origins in _on_priced_dates(data, backtest) or _schedule(data, len(data), backtest):
             query = Origins(data.rows(slice(train.start, origins[-1] + 1)), origins - train.start, horizon)
             yield Split(data.rows(slice(train.start, train.stop)), query, _truth(data, origins, horizon))
+
+    def queries(self, split: Split) -> Iterator[ReturnQuery]:
+        return split.query.queries()
 
     def predict(self, fit: ReturnFit, split: Split, rng: np.random.Generator) -> Predictive:
         return split.query.ask(fit, rng)

@@ -48,6 +48,8 @@ class OptionSurface(Data):
     """The rows of the file that are not among the quotes, each with its ``reason``."""
     layout: dict[str, Any] = field(default_factory=dict, compare=False)
     """The settings that the file was read with, which newer data is read with too."""
+    table_rows: pd.DataFrame | None = field(default=None, compare=False)
+    """``QUOTE_COLUMNS`` for every row of the table, in its order, for a forecast to answer each."""
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **settings: Any) -> OptionSurface:
@@ -80,7 +82,7 @@ class OptionSurface(Data):
 
     def select(self, rows: Array | slice) -> Self:
         quotes = {name: getattr(self, name)[rows] for name in QUOTE_COLUMNS}
-        return replace(self, **quotes, dropped=None, notes=())
+        return replace(self, **quotes, dropped=None, notes=(), table_rows=None)
 
     def options_at(self, maturity: Array, moneyness: Array | float) -> OptionQuery:
         """Options struck at ``moneyness`` times the forward, on this surface's forward and discount curves.

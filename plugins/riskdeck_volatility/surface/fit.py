@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
 
 from riskdeck import Fit, Predictive, Seed, Source, Table, checked_horizon
 from riskdeck_volatility.pricing import black_price
-from riskdeck_volatility.surface.data import OptionQuery, OptionSurface
+from riskdeck_volatility.surface.data import OPTION_COLUMNS, OptionQuery, OptionSurface
 from riskdeck_volatility.surface.reading.newer import example_table, read_newer
 
 _GRID_MONEYNESS = np.linspace(0.8, 1.2, 9)
@@ -22,6 +23,8 @@ class SurfaceFit(Fit):
 
     quotes: OptionSurface
     """The training quotes, whose forwards and discount factors a forecast needs."""
+
+    row_by_row: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         self.quotes = self.quotes.select(slice(None))
@@ -35,15 +38,25 @@ class SurfaceFit(Fit):
     ) -> pd.DataFrame:
         """Implied volatilities and prices of the options in ``data``, or else of the training options.
 
+        Each row of the table behind ``data`` gets one, in its order; that of an expired option is empty.
         With a ``horizon``, the options are a grid instead: 1 to ``horizon`` months, at 80% to 120% of the
         forward. The parameters stay as calibrated, whatever ``data`` quotes.
         """
         surface = self.quotes if data is None else OptionSurface.checked(data)
-        options = surface.options if horizon is None else _monthly_grid(surface, checked_horizon(horizon))
+        if horizon is not None:
+            return self._priced(_monthly_grid(surface, checked_horizon(horizon)), rng)
+        rows = surface.to_frame() if surface.table_rows is None else surface.table_rows
+        living = rows[rows["maturity"] > 0]
+        curves = surface.options_at(living["maturity"].to_numpy(), 1.0).to_frame().set_axis(living.index)
+        options = OptionQuery(*living[list(OPTION_COLUMNS)].fillna(curves).to_numpy().T.copy())
+        table = self._priced(options, rng).set_axis(living.index).reindex(rows.index)
+        quoted = {"quoted": rows["implied_vol"]} if (rows["implied_vol"] > 0).any() else {}
+        return table.assign(maturity=rows["maturity"], strike=rows["strike"], **quoted)
+
+    def _priced(self, options: OptionQuery, rng: Seed) -> pd.DataFrame:
         predictive = self.predict(options, rng)
         volatility, (lower, upper) = predictive.point(), predictive.interval(0.9)
-        table = options.to_frame()
-        return table[["maturity", "strike"]].assign(
+        return options.to_frame()[["maturity", "strike"]].assign(
             forecast=volatility,
             lower=np.maximum(lower, 0),
             upper=upper,
@@ -51,10 +64,10 @@ class SurfaceFit(Fit):
             put=black_price(volatility, *options.terms(), call=False),
             forward=options.forward,
             discount=options.discount,
-            **(
-                {"quoted": surface.implied_vol} if horizon is None and (surface.implied_vol > 0).any() else {}
-            ),
         )
+
+    def forecast_keys(self) -> dict[str, type]:
+        return {"maturity": float, "strike": float}
 
     def new_data(self, table: Table, **parts: Source) -> OptionSurface:
         return read_newer(table, self.quotes)

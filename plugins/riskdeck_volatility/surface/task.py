@@ -38,6 +38,7 @@ class OptionSurfaceTask(Task):
         "coverage_90",
     )
     primary_metric = "iv_rmse"
+    baseline = "black_scholes"
     headline = ("train.iv_rmse", "test.iv_rmse_strikes", "test.iv_rmse_maturities")
     simulated_source = SimulatedSurface
     template_module = "riskdeck_volatility.surface.template"

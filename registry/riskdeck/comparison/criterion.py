@@ -14,9 +14,6 @@ from riskdeck.tracking.records import RunRecord
 
 Direction = Literal["min", "max"]
 
-_UNSIGNED = ("rg", "rg_norm")
-_GENERAL_METRICS = ("crps", "log_score", "auc", "rmse", "mae", "mare")
-"""To rank by where the task, which would know better, is not installed."""
 _KNOWN: dict[str, tuple[Direction, str]] = {
     "fit.aic": ("min", "Akaike's information criterion"),
     "fit.bic": ("min", "Bayesian information criterion"),
@@ -96,23 +93,26 @@ def requested_criterion(by: str, direction: Direction | None, runs: Sequence[Run
             f"It is not known whether a higher or a lower {key} is better. "
             "Add --direction min or --direction max."
         )
-    if criterion.metric_name in _UNSIGNED:
-        return replace(criterion, note="RG has no sign: a reversed order scores high too. Check it by rga.")
-    return criterion
+    return replace(criterion, note=_caveat(criterion.metric_name))
+
+
+def _caveat(name: str) -> str:
+    metric = get_registry().metrics.get(name)
+    return metric.caveat if metric else ""
 
 
 def default_criterion(task: Task | None, runs: Sequence[RunRecord]) -> Criterion | None:
     """The task's primary metric in the backtest, or failing that the next best thing, which says so."""
-    names = (task.primary_metric, *task.metrics) if task else _GENERAL_METRICS
-    signed = [name for name in names if name not in _UNSIGNED]
-    if tested := _first_logged([f"test.{name}" for name in signed], runs):
+    names = (task.primary_metric, *task.metrics) if task else get_registry().metrics
+    sound = [name for name in names if not _caveat(name)]
+    if tested := _first_logged([f"test.{name}" for name in sound], runs):
         if task is None or tested.metric_name == task.primary_metric:
             return tested
-        reason = "has no sign" if task.primary_metric in _UNSIGNED else "is not finite for any run"
+        reason = "ranks only on request" if _caveat(task.primary_metric) else "is not finite for any run"
         return replace(tested, note=f"The task's own criterion, test.{task.primary_metric}, {reason}.")
     sizes = {run.metrics.get("fit.nobs") for run in runs}
     same_footing = len(sizes) == 1 and all("fit.aic" in run.metrics for run in runs)
-    in_sample = [f"train.{name}" for name in signed]
+    in_sample = [f"train.{name}" for name in sound]
     aic = ["fit.aic"] if task is None or task.comparable_likelihoods else []
     fitted = _first_logged(aic + in_sample if same_footing else in_sample + aic, runs)
     if fitted is None:

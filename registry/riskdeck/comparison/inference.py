@@ -9,9 +9,9 @@ import pandas as pd
 
 from riskdeck.comparison.leaderboard import Entry, Leaderboard
 from riskdeck.comparison.statistics import contest, estimates
-from riskdeck.comparison.statistics.clusters import CannotTell, Clusters
-from riskdeck.comparison.statistics.estimates import Estimate, Method
-from riskdeck.contracts.metric import Metric
+from riskdeck.comparison.statistics.clusters import CannotTell
+from riskdeck.comparison.statistics.estimates import Estimate
+from riskdeck.comparison.statistics.plan import ShowsNothing, TestPlan
 from riskdeck.discovery import get_registry
 from riskdeck.tracking.files import read_predictions
 from riskdeck.tracking.store import Store
@@ -37,7 +37,7 @@ def add_inference(store: Store, boards: Sequence[Leaderboard], leaders: int | No
         try:
             spent += _test(store, board, leaders, _WORK // len(backtested))
         except CannotTell as reason:
-            board.untested = str(reason)
+            board.untested, board.shows_nothing = str(reason), isinstance(reason, ShowsNothing)
             spent += _WORK_TO_READ
         except Exception as error:
             # A plugin's metric may fail on a resample, and a file may be damaged. The ranking still stands.
@@ -56,28 +56,33 @@ def _test(store: Store, board: Leaderboard, leaders: int | None, allowance: int)
     # A score of 0 or 1 is its own root, which would hide what kind of metric this is.
     example = next((entry for entry in ranked if entry.score not in (0, 1)), ranked[0])
     table = _predictions(store, example)
-    clusters = Clusters.of(table, task.dependence(table))
-    method = estimates.choose_method(metric, table)
+    plan = TestPlan.of(task, metric, table)
     work = _WORK_TO_READ + len(table)
-    if method == "bootstrap":
+    if plan.method == "bootstrap":
         work += estimates.resample_count(len(table)) * (_WORK_TO_RESAMPLE + len(table))
     tested = ranked[: leaders or min(_USUAL_LEADERS, max(_FEWEST_LEADERS, allowance // work))]
     scores = [
-        _estimate(entry, method, metric, table if entry is example else _predictions(store, entry), clusters)
-        for entry in tested
+        _estimate(entry, plan, table if entry is example else _predictions(store, entry)) for entry in tested
     ]
-    result = contest.hold_contest([estimates.as_loss(score, board.criterion.best) for score in scores])
+    result = contest.hold_contest(
+        [estimates.as_loss(score, board.criterion.best) for score in scores], plan.resolution
+    )
     for place, (entry, score) in enumerate(zip(tested, scores, strict=True)):
         if ends := contest.interval(score):
-            entry.interval = (ends[0] ** 0.5, ends[1] ** 0.5) if method == "root_mean" else ends
+            entry.interval = plan.as_score(ends[0]), plan.as_score(ends[1])
         if len(tested) > 1:
             entry.in_set = bool(result.in_set[place])
         if place > 0:
             entry.p_value, entry.p_pairwise = float(result.p_value[place]), float(result.p_pairwise[place])
         if result.same_as[place] != place:
             entry.same_as = tested[result.same_as[place]]
-    board.method = f"{_test_name(method, clusters)} on {clusters}"
+    board.method = str(plan)
     board.freedom = result.freedom
+    if plan.clusters.across is None and task.dependence(table).across is not None:
+        board.notes.append(
+            f"{metric.name} compares rows within a period, and the periods are too few to cluster by: the "
+            "test is of these periods, not of others."
+        )
     if len(tested) < len(ranked):
         board.notes.append(
             f"Only the {len(tested)} best of {len(ranked):,} runs were tested. --leaders N tests more."
@@ -91,17 +96,10 @@ def _predictions(store: Store, entry: Entry) -> pd.DataFrame:
     return table
 
 
-def _estimate(
-    entry: Entry, method: Method, metric: Metric, table: pd.DataFrame, clusters: Clusters
-) -> Estimate:
-    score = estimates.estimate(method, metric, table, clusters)
-    value = math.sqrt(score.value) if method == "root_mean" else score.value
-    if entry.score is None or not math.isclose(value, entry.score, rel_tol=1e-6, abs_tol=1e-12):
+def _estimate(entry: Entry, plan: TestPlan, table: pd.DataFrame) -> Estimate:
+    score = plan.estimate(table)
+    if entry.score is None or not math.isclose(
+        plan.as_score(score.value), entry.score, rel_tol=1e-6, abs_tol=1e-12
+    ):
         raise CannotTell(f"the stored predictions of run {entry.short_id} do not give its logged score")
     return score
-
-
-def _test_name(method: Method, clusters: Clusters) -> str:
-    if method == "bootstrap":
-        return "Block bootstrap" if clusters.serial else "Cluster bootstrap" if clusters.unit else "Bootstrap"
-    return "DeLong test" if method == "auc" else "Diebold-Mariano test"

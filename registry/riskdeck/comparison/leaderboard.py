@@ -42,7 +42,7 @@ class Entry:
 
 @dataclass(eq=False)
 class Leaderboard:
-    """Runs of one task on the same data and the same backtest observations."""
+    """Runs of one task that forecast the same outcomes on the same folds."""
 
     title: str
     criterion: Criterion | None
@@ -56,6 +56,8 @@ class Leaderboard:
     freedom: float | None = None
     untested: str = ""
     """Why a backtest's scores were not tested, as the end of a sentence."""
+    shows_nothing: bool = False
+    """Whether that is because the outcomes do not vary."""
 
     @property
     def runs(self) -> list[RunRecord]:

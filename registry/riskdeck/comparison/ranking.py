@@ -8,11 +8,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from riskdeck.comparison.criterion import Criterion, Direction, default_criterion, requested_criterion
-from riskdeck.comparison.grouping import grouped
 from riskdeck.comparison.inference import MAX_LEADERS, add_inference
 from riskdeck.comparison.leaderboard import Entry, Leaderboard
 from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError
+from riskdeck.grouping import grouped
 from riskdeck.run_names import run_name, varying_keys
 from riskdeck.tracking.records import RunRecord
 from riskdeck.tracking.store import Store
@@ -48,16 +48,28 @@ def _backtest_settings(run: RunRecord) -> tuple[tuple[str, str], ...]:
     return tuple(sorted(item for item in run.params.items() if item[0].startswith(("backtest", "seed"))))
 
 
+def _contest_of(run: RunRecord) -> tuple[str, str, str]:
+    """Equal for runs that were scored on the same outcomes and folds, or else fitted on the same data."""
+    # Two sparse series can have the same outcomes by chance. After the file, a label names the series.
+    return run.task, run.test_hash or run.data_hash, run.data_label.partition(": ")[2] * bool(run.test_hash)
+
+
 def _comparable_groups(runs: Sequence[RunRecord]) -> Iterable[list[RunRecord]]:
-    for same_data in grouped(((run.task, run.data_hash), run) for run in runs).values():
-        groups = grouped((run.test_hash, run) for run in same_data if run.finished)
-        # A run that never reached its backtest goes with those that were asked for the same one.
-        homes = {_backtest_settings(run): test for test, group in groups.items() for run in group}
-        for run in same_data:
-            if not run.finished:
-                home = homes.get(_backtest_settings(run), next(iter(groups), ""))
-                groups.setdefault(home, []).append(run)
-        yield from groups.values()
+    def likenesses(run: RunRecord) -> list[tuple[object, ...]]:
+        return [
+            (run.task, data, backtest)
+            for backtest in (_backtest_settings(run), None)
+            for data in (run.data_hash, run.data_label)
+        ]
+
+    # A run that never reached its backtest goes with those that were asked for the most similar one.
+    homes = {like: _contest_of(run) for run in reversed(runs) if run.finished for like in likenesses(run)}
+
+    def home(run: RunRecord) -> tuple[str, str, str]:
+        found = (homes[like] for like in likenesses(run) if like in homes and not run.finished)
+        return next(found, _contest_of(run))
+
+    return grouped((home(run), run) for run in runs).values()
 
 
 def _rank(runs: list[RunRecord], requested: Criterion | None) -> list[Leaderboard]:
@@ -106,6 +118,12 @@ def _leaderboard(runs: list[RunRecord], criterion: Criterion | None) -> Leaderbo
     shown = dict.fromkeys((f"test.{task.primary_metric}", *task.headline) if task else ())
     board.headline = tuple(k for k in shown if k != criterion.key and any(k in run.metrics for run in runs))
     board.notes += [criterion.note] if criterion.note else []
+    if unscored := max(run.metrics.get("test.unscored", 0) for run in runs):
+        shared = max(run.metrics.get("test.nobs", 0) for run in runs)
+        board.notes.append(
+            f"The runs' inputs cost them different rows, so all are scored on the {shared:,.0f} rows that "
+            f"they share. That leaves out up to {unscored:,.0f} of a run's own."
+        )
     if criterion.size_key and task and not task.comparable_likelihoods:
         board.notes.append(f"This task's models describe different outcomes, so {criterion.key} may mislead.")
     shows_fit = criterion.key.startswith("train.") or "fit.aic" in board.headline

@@ -12,6 +12,7 @@ from riskdeck.comparison.leaderboard import Entry, Leaderboard
 Tone = Literal["clear", "open", "caution"]
 _NAMED = 3
 _LITTLE_FREEDOM = 10
+"""Below it, a t-test needs a lead that is over an eighth larger than with plenty of data."""
 _CLOSE = 0.3
 """The p-value of a run about one standard error behind. One that barely stays in the set is not close."""
 
@@ -32,6 +33,9 @@ def verdict_of(board: Leaderboard) -> Verdict:
     if not board.ranked:
         finished = any(run.finished for run in board.runs)
         return Verdict("caution", "No run has a score to rank by." if finished else "No run finished.")
+    if board.shows_nothing:
+        advice = "No run is ruled out. Test on more periods or rows, or pool this data with more like it."
+        return Verdict("caution", f"The backtest shows nothing: {board.untested}.", (advice,))
     tone, lead, details = _standing(board)
     best = board.ranked[0]
     if best.convergence:

@@ -68,6 +68,9 @@ class Source(Settings, ABC):
     name: ClassVar[str]
     task: ClassVar[str] = ""
     """The name of the task whose data this is. Empty outside the ``data`` group."""
+    inputs: ClassVar[tuple[str, ...]] = ("covariates",)
+    """The settings that only choose what a model may use. Runs that differ in no other forecast the same
+    outcomes, so a sweep scores them on the same rows."""
 
     @abstractmethod
     def load(self) -> Any:

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -86,6 +86,9 @@ class Fit(Storable, ABC):
     posterior: Posterior | None = None
     """Draws of a Bayesian fit, from which the core logs diagnostics, plots and a NetCDF file."""
 
+    row_by_row: ClassVar[bool] = False
+    """Whether ``forecast`` answers each row of newer data, in its order, rather than continuing it."""
+
     @abstractmethod
     def predict(self, query: Any, rng: Seed = None) -> Predictive:
         """The predictive distribution of each row of the task's query, which holds no outcomes."""
@@ -107,6 +110,10 @@ class Fit(Storable, ABC):
     @abstractmethod
     def example_input(self) -> pd.DataFrame:
         """A small table of text and float columns that ``new_data`` accepts."""
+
+    def forecast_keys(self) -> dict[str, type]:
+        """The key columns of ``forecast``, each as ``str``, ``int`` or ``float``, for a model's signature."""
+        return {}
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Results beyond the scalar estimates, each logged as a CSV file and shown in the report."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -29,6 +30,17 @@ class Metric:
     score: Callable[[pd.DataFrame], float] | None = None
     tasks: tuple[str, ...] = ()
     """Tasks that get this metric without listing it, so that a plugin can add one to another's task."""
+    influence: Callable[[pd.DataFrame], Array] | None = None
+    """For a score with a test of its own: each row's part in its sampling error, or NaN for a row that the
+    score leaves out. The parts sum to zero. Without it, a score that is no mean of losses is bootstrapped."""
+    test: str = "Influence-function test"
+    """The name of that test."""
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    """What that test's interval cannot leave."""
+    within_periods: bool = False
+    """Whether it compares rows of one period only, so that a shock to a whole period cannot move it."""
+    caveat: str = ""
+    """Why the score can mislead. Such a metric ranks only on request, and with this note."""
 
     def value(self, predictions: pd.DataFrame) -> float:
         if self.score is not None:

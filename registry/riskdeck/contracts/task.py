@@ -13,13 +13,13 @@ import pandas as pd
 from riskdeck.arrays import Array
 from riskdeck.backtest import Backtest
 from riskdeck.contracts.data import Data, Source
+from riskdeck.predictive import Predictive, Stacked
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from riskdeck.contracts.evaluation import Evaluation
     from riskdeck.contracts.model import Model
-    from riskdeck.predictive import Predictive
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,8 @@ class Split:
     query: Any
     """What to predict, with whatever was known of it at the origin."""
     truth: pd.DataFrame
-    """A row for each prediction: columns that identify it, and the outcome in ``observed``.
+    """A row for each prediction, in the order of ``Task.queries``: columns that identify it, and the
+    outcome in ``observed``.
 
     Where they apply, the columns are called ``period`` (sorts in time order), ``horizon`` and ``id``.
     AUC and QREC count a 0/1 column ``event`` in place of ``observed``, if there is one.
@@ -47,6 +48,8 @@ class Dependence:
     """Whether the clusters, in sorted order, are a time series."""
     overlap: int = 1
     """How many consecutive clusters share shocks by construction, as overlapping horizons do."""
+    across: str | None = None
+    """A column whose equal values move together as well, from cluster to cluster: a panel's firms."""
 
 
 class Task(ABC):
@@ -62,6 +65,8 @@ class Task(ABC):
     """Full keys, such as ``train.rg``, that the leaderboard shows beside the primary metric."""
     comparable_likelihoods: ClassVar[bool] = True
     """False where models give likelihoods of different things, so that AIC must not rank them."""
+    baseline: ClassVar[str | None] = None
+    """The name of the model with no skill, which any useful one beats."""
     simulated_source: ClassVar[type[Source]]
     """The data used where none is named."""
     template_module: ClassVar[str | None] = None
@@ -71,9 +76,14 @@ class Task(ABC):
     def splits(self, data: Any, backtest: Backtest, rng: np.random.Generator) -> Iterable[Split]:
         """The folds. Fill what the user left open with ``backtest.with_defaults(...)``."""
 
+    def queries(self, split: Split) -> Iterable[Any]:
+        """What a fit is asked in one fold: several queries, where later rows would betray earlier ones."""
+        return [split.query]
+
     def predict(self, fit: Any, split: Split, rng: np.random.Generator) -> Predictive:
         """Ask a fit for one fold's predictions."""
-        return fit.predict(split.query, rng)
+        first, *later = (fit.predict(query, rng) for query in self.queries(split))
+        return Stacked([first, *later]) if later else first
 
     def in_sample(
         self, fit: Any, data: Any, rng: np.random.Generator
@@ -105,8 +115,16 @@ class Task(ABC):
         return self.simulated_source().load()
 
     def example_backtest(self) -> Backtest:
-        """A short backtest of ``example()``. Only its first fold is used."""
+        """A short backtest of ``example()``."""
         return Backtest()
+
+    def other_examples(self) -> Iterable[tuple[Data, Backtest]]:
+        """For the check of look-ahead: data and backtests that take other paths through ``splits``."""
+        return ()
+
+    def unlinked(self, split: Split) -> Array:
+        """For checks: the tested rows whose inputs concern no other row, as links in a network would."""
+        return np.ones(len(split.truth), dtype=bool)
 
     def shuffled(self, data: Any, rng: np.random.Generator) -> Data | None:
         """For checks: the same data, built from its rows in another order."""

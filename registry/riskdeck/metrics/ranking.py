@@ -74,6 +74,15 @@ def auc(observed: ArrayLike, prediction: ArrayLike) -> float:
     return rga(outcomes, prediction) if ((outcomes == 0) | (outcomes == 1)).all() else math.nan
 
 
+def placements(event: Array, prediction: Array) -> Array:
+    """The share of the other class that each row is ordered correctly against. A tie counts half."""
+    _, tie = np.unique(prediction, return_inverse=True)
+    events_at, others_at = np.bincount(tie, weights=event), np.bincount(tie, weights=~event)
+    others_below = (np.cumsum(others_at) - others_at / 2) / others_at.sum()
+    events_above = 1 - (np.cumsum(events_at) - events_at / 2) / events_at.sum()
+    return np.where(event, others_below[tie], events_above[tie])
+
+
 def _inspected(share: float, firms: int) -> int:
     # Rounding first keeps 0.03 * 100 = 3.0000000000000004 from becoming 4.
     return math.ceil(round(share * firms, 9))

@@ -9,7 +9,7 @@ import pandas as pd
 
 from riskdeck.arrays import Array
 from riskdeck.contracts.metric import Metric
-from riskdeck.metrics.ranking import auc, qrec, qrec_bound, rg, rga
+from riskdeck.metrics.ranking import auc, placements, qrec, qrec_bound, rg, rga
 from riskdeck.predictive import Predictive
 
 QREC_SHARES = (0.03, 0.05, 0.1, 0.5)
@@ -74,6 +74,20 @@ def _auc(table: pd.DataFrame) -> float:
     return float(np.average(areas, weights=[(events[rows] != 0).sum() for rows in groups]))
 
 
+def auc_influence(table: pd.DataFrame) -> Array:
+    """DeLong's components: each row's part in the sampling error of the AUC, with pairs within periods."""
+    event, prediction = events_of(table) == 1, table["prediction"].to_numpy(dtype=float)
+    parts = np.full(len(table), np.nan)
+    for rows in auc_groups(table):
+        parts[rows] = placements(event[rows], prediction[rows])
+        others = rows[~event[rows]]
+        parts[others] = (parts[others] - parts[others].mean()) * event[rows].sum() / len(others)
+    counted = event & ~np.isnan(parts)
+    # About the overall area: about its own period's, a period's only event would show no error at all.
+    parts[counted] -= parts[counted].mean()
+    return parts / counted.sum()
+
+
 def _normalised_rg(observed: Array, prediction: Array) -> float:
     return rg(observed, prediction) / rg(observed, observed) if np.ptp(observed) > 0 else math.nan
 
@@ -90,12 +104,33 @@ def _qrec_metrics(share: float) -> list[Metric]:
     found = partial(_mean_over_periods, partial(qrec, share=share))
     bound = partial(_mean_over_periods, lambda observed, _: qrec_bound(observed, share))
     return [
-        Metric(f"qrec_{share}", "max", f"share of defaults among the riskiest {share:.0%}", score=found),
+        Metric(
+            f"qrec_{share}",
+            "max",
+            f"share of defaults among the riskiest {share:.0%}",
+            score=found,
+            within_periods=True,
+        ),
         Metric(f"qrec_bound_{share}", None, f"the highest possible qrec_{share}", score=bound),
     ]
 
 
+_UNSIGNED = "RG has no sign: a reversed order scores high too. Check it by rga."
+
+# Runs of a task that is not installed are ranked by the first of these that they have.
 SHARED_METRICS = (
+    Metric("crps", "min", "continuous ranked probability score", lambda p, y: p.crps(y)),
+    Metric("log_score", "min", "negative log predictive density", lambda p, y: -p.log_density(y)),
+    Metric(
+        "auc",
+        "max",
+        "area under the ROC curve",
+        score=_auc,
+        influence=auc_influence,
+        test="DeLong test",
+        bounds=(0, 1),
+        within_periods=True,
+    ),
     # The stored loss of rmse is the squared error.
     Metric(
         "rmse", "min", "root mean squared error", _squared_error, lambda t: t["rmse"].to_numpy().mean() ** 0.5
@@ -103,14 +138,17 @@ SHARED_METRICS = (
     Metric("mae", "min", "mean absolute error", _absolute_error),
     Metric("mare", "min", "mean absolute relative error", _relative_error, _mean_relative_error),
     Metric("brier", "min", "Brier score", _squared_error),
-    Metric("log_score", "min", "negative log predictive density", lambda p, y: -p.log_density(y)),
-    Metric("crps", "min", "continuous ranked probability score", lambda p, y: p.crps(y)),
     Metric("coverage_90", 0.9, "share of outcomes inside the 90% interval", _covered),
     Metric("interval_score_90", "min", "interval score of the 90% interval", _interval_score),
-    Metric("rg", "max", "Rank Graduation index (unsigned)", score=_of_order(rg)),
+    Metric("rg", "max", "Rank Graduation index (unsigned)", score=_of_order(rg), caveat=_UNSIGNED),
     Metric("rg_max", None, "RG of a perfect order", score=_of_order(lambda y, _: rg(y, y))),
-    Metric("rg_norm", "max", "RG over RG of a perfect order (unsigned)", score=_of_order(_normalised_rg)),
+    Metric(
+        "rg_norm",
+        "max",
+        "RG over RG of a perfect order (unsigned)",
+        score=_of_order(_normalised_rg),
+        caveat=_UNSIGNED,
+    ),
     Metric("rga", "max", "signed rank accuracy", score=_of_order(rga)),
-    Metric("auc", "max", "area under the ROC curve", score=_auc),
     *(metric for share in QREC_SHARES for metric in _qrec_metrics(share)),
 )

@@ -16,7 +16,7 @@ from markupsafe import Markup, escape
 
 from riskdeck import __version__
 from riskdeck.comparison import Leaderboard, cells
-from riskdeck.comparison.grouping import grouped
+from riskdeck.grouping import grouped
 from riskdeck.output import format_cell, printable
 from riskdeck.redaction import redact
 from riskdeck.reporting.runs import RunSection, choose_detailed, describe_run, image_uri, is_wide
@@ -109,23 +109,22 @@ def _day_and_time(milliseconds: int) -> str:
 def _datasets(
     store: Store, boards: Sequence[Leaderboard], sections: dict[str, RunSection]
 ) -> list[dict[str, Any]]:
-    by_hash = grouped((board.entries[0].run.data_hash, board) for board in boards)
-    return [_dataset(store, group, sections) for group in by_hash.values()]
+    by_hash = grouped((run.data_hash, run) for board in boards for run in board.runs)
+    return [_dataset(store, runs, sections) for runs in by_hash.values()]
 
 
-def _dataset(store: Store, boards: Sequence[Leaderboard], sections: dict[str, RunSection]) -> dict[str, Any]:
-    run = boards[0].entries[0].run
+def _dataset(store: Store, runs: Sequence[RunRecord], sections: dict[str, RunSection]) -> dict[str, Any]:
+    run = runs[0]
     about = (store.read_json(run, files.RECORD_FILE) or {}).get("data", {})
-    described = [sections[r.run_id] for board in boards for r in board.runs if r.run_id in sections]
+    described = [sections[each.run_id] for each in runs if each.run_id in sections]
+    tests = grouped((each.test_hash, each) for each in runs if each.test_hash)
     return {
         "label": run.data_label,
         "hash": run.data_hash,
         "summary": list(facts(about.get("summary", {}))),
         "settings": _settings(run, lambda group: group not in ("model", "backtest", "seed")),
         "notes": about.get("notes", []),
-        "backtests": [
-            _backtest(store, board.entries[0].run) for board in boards if board.entries[0].run.test_hash
-        ],
+        "backtests": [_backtest(store, same[0]) for same in tests.values()],
         "tables": stored_tables(store, run, "data") if described else [],
         "plots": _take_common_plots(described),
     }

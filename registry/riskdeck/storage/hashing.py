@@ -22,7 +22,8 @@ def content_hash(value: Any) -> str:
 
 def _chunks(value: Any) -> Iterator[bytes]:
     if dataclasses.is_dataclass(value):
-        yield from _chunks({f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.compare})
+        counted = [f.name for f in dataclasses.fields(value) if f.compare and not _is_idle(f, value)]
+        yield from _chunks({name: getattr(value, name) for name in counted})
     elif isinstance(value, dict):
         yield from _chunks(list(value.items()))
     elif isinstance(value, list | tuple):
@@ -43,6 +44,10 @@ def _chunks(value: Any) -> Iterator[bytes]:
         yield from _chunks([matrix.data, matrix.indices, matrix.indptr])
     else:
         yield repr(value.item() if isinstance(value, np.generic) else value).encode()
+
+
+def _is_idle(field: dataclasses.Field[Any], value: Any) -> bool:
+    return bool(field.metadata.get("optional")) and getattr(value, field.name) is None
 
 
 def _array_bytes(array: np.ndarray) -> bytes:

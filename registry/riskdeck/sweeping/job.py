@@ -6,11 +6,13 @@ import math
 import os
 import sys
 import traceback
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import pandas as pd
 from omegaconf import DictConfig
 
+from riskdeck.contracts.data import Data
 from riskdeck.contracts.evaluation import Evaluation
 from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError, StoreError
@@ -41,6 +43,8 @@ class Job:
     """Whether a job can outlive the command that launched it, as on Slurm."""
     may_repeat: bool
     """Whether the launcher may hand out a job that has already been done, as Dask does after a fault."""
+    scored: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """``RunSpec.scored``, which no configuration holds, by the key that the point has without it."""
 
     def __call__(self, config: DictConfig) -> float:
         """Returns the task's primary backtest metric, which is what an optimising sweeper searches on."""
@@ -55,8 +59,7 @@ class Job:
             raise
 
     def _run(self, workplace: Workplace, config: dict[str, Any]) -> float:
-        store, spec = workplace.store, RunSpec.from_config(config)
-        data, data_hash = workplace.datasets.load(spec.source)
+        store, (spec, data, data_hash) = workplace.store, self._load(workplace, config)
         if self._is_unwanted(workplace, spec.key(data_hash)):
             return math.nan
         name = run_name(spec.params(), self.name_keys.get(spec.model.name, self.name_keys.get("", [])))
@@ -81,6 +84,15 @@ class Job:
                 workplace.datasets.forget(spec.source)
             return math.nan
 
+    def _load(self, workplace: Workplace, config: dict[str, Any]) -> tuple[RunSpec, Data, str]:
+        spec = RunSpec.from_config(config)
+        data, data_hash = workplace.datasets.load(spec.source)
+        return (
+            replace(spec, scored=self.scored.get(spec.key(data_hash)) if self.scored else None),
+            data,
+            data_hash,
+        )
+
     def _is_unwanted(self, workplace: Workplace, key: str) -> bool:
         mine = {records.LAUNCH: self.sweep.tags[records.LAUNCH], records.KIND: "run"}
         experiment = [self.sweep.experiment_id]
@@ -101,10 +113,9 @@ class Job:
 
     def complete(self, run: RunRecord, config: dict[str, Any]) -> float:
         workplace = enter(self.workplace)
-        spec = RunSpec.from_config(config)
-        data, data_hash = workplace.datasets.load(spec.source)
+        spec, data, data_hash = self._load(workplace, config)
         on_fold = lambda fold: progress.show(f"{run.name}, fold {fold + 1}")  # noqa: E731
-        evaluation = evaluate(spec.model, data, spec.backtest, spec.seed, on_fold)
+        evaluation = evaluate(spec.model, data, spec.backtest, spec.seed, on_fold, scored=spec.scored)
         if data.content_hash() != data_hash:
             workplace.datasets.forget(spec.source)
             raise RuntimeError(f"the model {spec.model.name} changed the data that it was given")

@@ -6,6 +6,7 @@ import os
 import time
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from hydra._internal.callbacks import Callbacks
@@ -55,6 +56,12 @@ def make_job(
 
 def launch_points(request: Request, store: Store, job: Job, points: Sequence[Point]) -> dict[str, str]:
     """Run ``points``. Returns, by key, the reason for each that could not be started."""
+    scored = {
+        replace(point.spec, scored=None).key(point.data.content_hash()): point.spec.scored
+        for point in points
+        if point.spec.scored is not None
+    }
+    job = replace(job, scored=scored)
     callbacks = Callbacks(request.master)
     callbacks.on_multirun_start(config=request.master, config_name=request.composer.config_name)
     context = HydraContext(request.composer.loader, callbacks)

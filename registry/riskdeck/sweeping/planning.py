@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from riskdeck.backtest import Backtest
 from riskdeck.contracts.data import Data
@@ -13,6 +13,7 @@ from riskdeck.run_names import run_name, varying_keys
 from riskdeck.spec import RunSpec
 from riskdeck.spelling import flatten, override_text
 from riskdeck.sweeping.datasets import Datasets
+from riskdeck.sweeping.fairness import as_fair_contests
 from riskdeck.sweeping.grid import Candidate, Grid
 from riskdeck.sweeping.quoting import key_of
 from riskdeck.sweeping.request import Request
@@ -56,7 +57,7 @@ def make_plan(request: Request, datasets: Datasets) -> Plan:
         else:
             suited.append(candidate)
     points: dict[str, Point] = {}
-    for candidate in (*_aligned(suited, datasets), *faulty):
+    for candidate in (*as_fair_contests(suited, datasets), *faulty):
         data, data_hash = datasets.load(candidate.spec.source)
         key = candidate.spec.key(data_hash)
         if key not in points:
@@ -96,24 +97,6 @@ def _why_unsuitable(spec: RunSpec, data: Data, first_fold: Data | None) -> str |
         return reason
     reason = None if first_fold is None else spec.model.unsuitable(first_fold)
     return reason and f"in the first backtest fold (backtest=none only fits), {reason}"
-
-
-def _aligned(candidates: list[Candidate], datasets: Datasets) -> list[Candidate]:
-    """Let the task adjust the models that will be compared, on each data set."""
-    rivals = defaultdict(list)
-    for position, candidate in enumerate(candidates):
-        rivals[datasets.load(candidate.spec.source)[1]].append(position)
-    aligned = list(candidates)
-    for positions in rivals.values():
-        first = candidates[positions[0]].spec
-        models = first.task.align(
-            [candidates[at].spec.model for at in positions], datasets.load(first.source)[0]
-        )
-        for position, model in zip(positions, models, strict=True):
-            aligned[position] = replace(
-                candidates[position], spec=replace(candidates[position].spec, model=model)
-            )
-    return aligned
 
 
 def _job_overrides(request: Request, candidate: Candidate) -> list[str]:

@@ -34,7 +34,9 @@ def write_model(folder: Path, fit: Fit, plugins: Sequence[Plugin], run_id: str) 
     fit.save(folder / FIT_IN_MODEL)
     (folder / "model.py").write_text(_CODE, encoding="utf-8")
     example = fit.example_input()
-    model = Model(artifact_path=folder.name, run_id=run_id, signature=_signature(example))
+    model = Model(
+        artifact_path=folder.name, run_id=run_id, signature=_signature(example, fit.forecast_keys())
+    )
     model.saved_input_example_info = _write_example(folder, example)
     model.add_flavor(
         "python_function",
@@ -49,12 +51,15 @@ def write_model(folder: Path, fit: Fit, plugins: Sequence[Plugin], run_id: str) 
     write_yaml(folder / "MLmodel", model.to_dict())
 
 
-def _signature(example: pd.DataFrame) -> ModelSignature:
+def _signature(example: pd.DataFrame, keys: dict[str, type]) -> ModelSignature:
     # The table reader checks the types: MLflow's own rules would refuse whole numbers in a float column.
     # MLflow drops columns that it does not know. One required column keeps a table with quite other
     # headers from passing for "no newer data".
     inputs = [ColSpec(AnyType(), str(name), required=position == 0) for position, name in enumerate(example)]
-    outputs = [ColSpec("double", name) for name in ("forecast", "lower", "upper")]
+    outputs = [
+        ColSpec({str: "string", int: "long", float: "double"}[kind], name) for name, kind in keys.items()
+    ]
+    outputs += [ColSpec("double", name) for name in ("forecast", "lower", "upper")]
     params = [ParamSpec("horizon", "long", 0), ParamSpec("seed", "long", 0)]
     return ModelSignature(Schema(inputs), Schema(outputs), ParamSchema(params))
 

@@ -23,4 +23,7 @@ class ServedFit(PythonModel):
     def predict(self, context: Any, model_input: Any, params: dict[str, Any] | None = None) -> Any:
         params = params or {}
         table = read_table(model_input) if len(model_input) else None
-        return make_forecast(self._fit, table, params.get("horizon") or None, params.get("seed", 0))[0]
+        forecast, _ = make_forecast(self._fit, table, params.get("horizon") or None, params.get("seed", 0))
+        # pandas joins by index, so the answers to a sorted or filtered frame need that frame's.
+        answers_rows = (self._fit.row_by_row or "id" in forecast) and len(forecast) == len(model_input)
+        return forecast.set_axis(model_input.index) if answers_rows else forecast

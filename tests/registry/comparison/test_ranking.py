@@ -51,9 +51,9 @@ def test_a_narrow_lead_is_not_and_the_simpler_rival_is_named(store):
 @pytest.mark.parametrize(
     ("by", "first", "method"),
     [
-        ("test.rmse", "sharp", "Diebold-Mariano"),
+        ("test.rmse", "sharp", "Paired t-test"),
         ("median_error", "sharp", "Block bootstrap"),
-        ("coverage_90", "honest", "Diebold-Mariano"),
+        ("coverage_90", "honest", "Paired t-test"),
     ],
 )
 def test_other_backtest_scores_are_ranked_and_tested(store, by, first, method):

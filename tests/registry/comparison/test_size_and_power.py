@@ -13,11 +13,13 @@ import scipy.signal
 import scipy.stats
 from arch.bootstrap import MCS
 
+from areas import of_auc
 from riskdeck import Dependence, Metric
 from riskdeck.comparison.statistics import estimates
 from riskdeck.comparison.statistics.clusters import Clusters
 from riskdeck.comparison.statistics.contest import LEVEL, hold_contest, interval
-from riskdeck.metrics.shared import auc_groups
+
+PANEL = Dependence("period", serial=True, across="id")
 
 
 def forecast_errors(rng, runs, edge, periods, overlap=1, persistence=0.0):
@@ -49,7 +51,7 @@ def repeated_firms(rng, runs, edge):
         rng, runs, edge, 800
     )
     clusters = Clusters.of(pd.DataFrame({"id": firm}), Dependence("id"))
-    areas = [estimates.of_auc(event * 1.0, 1.5 * event + column, clusters) for column in noise.T]
+    areas = [of_auc(event * 1.0, 1.5 * event + column, clusters) for column in noise.T]
     return [estimates.as_loss(area, "max") for area in areas], -scipy.stats.norm.cdf(0.75)
 
 
@@ -61,9 +63,18 @@ def shocked_periods(rng, runs, edge, periods, firms):
     table = pd.DataFrame(
         {"id": np.tile(np.arange(firms), periods), "period": period, "observed": event * 1.0}
     )
-    clusters, groups = Clusters.of(table, Dependence("id")), auc_groups(table)
-    areas = [estimates.of_auc(event * 1.0, 1.5 * event + column, clusters, groups) for column in noise.T]
+    clusters = Clusters.of(table, PANEL, within_periods=True)
+    areas = [of_auc(event * 1.0, 1.5 * event + column, clusters, period=period) for column in noise.T]
     return [estimates.as_loss(area, "max") for area in areas], -scipy.stats.norm.cdf(0.75)
+
+
+def shocked_panel(rng, runs, edge, periods, shock=0.5, persistence=0.0, dependence=PANEL, firms=100):
+    """Every run misses each period's level by luck, and each firm by an error of its own that lasts."""
+    period, firm = np.divmod(np.arange(periods * firms), firms)
+    errors = shock * forecast_errors(rng, runs, edge, periods, persistence=persistence)[period]
+    errors += forecast_errors(rng, runs, edge, firms)[firm] + forecast_errors(rng, runs, edge, len(firm))
+    clusters = Clusters.of(pd.DataFrame({"period": period, "id": firm}), dependence)
+    return [estimates.of_mean(column, clusters) for column in (errors**2).T], 2 * (2 + shock**2)
 
 
 def median_errors(rng, runs, edge):

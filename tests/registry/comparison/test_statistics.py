@@ -8,6 +8,7 @@ import pytest
 import scipy.stats
 from arch.bootstrap import MCS
 
+from areas import of_auc
 from riskdeck import Dependence, Metric
 from riskdeck.comparison.statistics import estimates
 from riskdeck.comparison.statistics.clusters import CannotTell, Clusters, covariance
@@ -70,7 +71,7 @@ def test_auc_matches_delong_from_all_pairs_with_ties(rng):
     scores = np.round(rng.normal(size=(150, 2)) + event[:, None] * [1, 0.4], 1)
     kernel = (np.sign(scores[event, None] - scores[None, ~event]) + 1) / 2
     peer = np.cov(kernel.mean(axis=1).T) / event.sum() + np.cov(kernel.mean(axis=0).T) / (~event).sum()
-    ours = [estimates.of_auc(event * 1.0, column, clusters_of(range(150))) for column in scores.T]
+    ours = [of_auc(event * 1.0, column, clusters_of(range(150))) for column in scores.T]
     contributions = np.column_stack([score.contributions for score in ours])
     assert [score.value for score in ours] == pytest.approx(kernel.mean(axis=(0, 1)))
     assert contributions.T @ contributions == pytest.approx(peer)
@@ -89,11 +90,9 @@ def test_auc_within_periods_is_the_logged_score_and_ignores_their_levels(rng):
 def test_repeating_each_firm_adds_no_evidence(rng):
     event = (rng.random(80) < 0.3) * 1.0
     scores = rng.normal(size=80) + event
-    once = estimates.of_auc(event, scores, clusters_of(range(80)))
+    once = of_auc(event, scores, clusters_of(range(80)))
     repeated = Clusters.of(pd.DataFrame({"id": np.tile(np.arange(80), 4)}), Dependence())
-    assert interval(estimates.of_auc(np.tile(event, 4), np.tile(scores, 4), repeated)) == pytest.approx(
-        interval(once)
-    )
+    assert interval(of_auc(np.tile(event, 4), np.tile(scores, 4), repeated)) == pytest.approx(interval(once))
 
 
 def test_the_bootstrap_of_a_mean_agrees_with_its_formula(rng):
@@ -202,4 +201,4 @@ def test_infinite_losses_and_too_few_events_are_refused():
     with pytest.raises(CannotTell, match="not finite"):
         estimates.of_mean(np.r_[np.ones(49), np.inf], clusters)
     with pytest.raises(CannotTell, match="2 events among 50"):
-        estimates.of_auc(np.r_[np.zeros(48), 1, 1], np.arange(50.0), clusters)
+        of_auc(np.r_[np.zeros(48), 1, 1], np.arange(50.0), clusters)

@@ -29,7 +29,7 @@ def test_the_verdict_comes_first_and_the_command_last(store):
     page = report_of(store, [store.add("shifted", 1), store.add("poor", 3)])
     landmarks = [
         "shifted is the best, by more than chance explains.",
-        "Diebold-Mariano test on 200 observations",
+        "Paired t-test with an equal-weighted cosine variance on 200 observations",
         "d" * 64,
         "y(t) = μ + shift + ε(t), with ε < ∞",
         "riskdeck run -m x=1,2",

@@ -66,6 +66,9 @@ class SurvivalFit(Fit):
         columns = {name: 1 - min(1.0, survival * np.exp(shift)) ** risk for name, shift in shifts.items()}
         return pd.DataFrame({"id": covariates.index, **columns})
 
+    def forecast_keys(self) -> dict[str, type]:
+        return {"id": str}
+
     def new_data(self, table: Table, **parts: Source) -> Loans:
         return Loans.from_table(table, list(self.effects.index), outcomes=False)
 

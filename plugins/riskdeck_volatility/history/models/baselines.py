@@ -72,7 +72,8 @@ class NormalReturns(Model):
 
         r[t] ~ Normal(μ, σ²)
 
-    μ and σ are per period, so the h-period return is Normal(hμ, hσ²).
+    μ and σ are per period, so the h-period return is Normal(hμ, hσ²). Both take in every return up to the
+    origin.
     """
 
     name: ClassVar[str] = "normal"
@@ -98,6 +99,10 @@ class NormalReturns(Model):
 class NormalFit(ReturnFit):
     def predict(self, query: ReturnQuery, rng: Seed = None) -> Normal:
         (mean, sd), horizons = self.estimates["estimate"].to_numpy(), np.array(query.horizons)
+        later = self.later_returns(query.history) - mean
+        count = self.statistics["nobs"] + len(later)
+        shift = later.sum() / count
+        mean, sd = mean + shift, math.sqrt(sd**2 + (later**2 - sd**2).sum() / count - shift**2)
         return Normal(mean * horizons, sd * np.sqrt(horizons))
 
 
@@ -107,7 +112,8 @@ class StudentT(Model):
 
         r[t] = μ + σ T[t],   T ~ Student(ν)
 
-    μ and σ are per period. Sums over several periods are simulated.
+    μ and σ are per period. Sums over several periods are simulated. Returns after the training data move μ
+    and σ by one step of Fisher scoring.
     """
 
     name: ClassVar[str] = "student_t"
@@ -149,16 +155,20 @@ class StudentTFit(ReturnFit):
     seed: int
 
     @cached_property
-    def _known(self) -> dict[tuple[int, ...], QuantileGrid]:
+    def _sums(self) -> dict[tuple[int, ...], Array]:
         return {}
 
     def predict(self, query: ReturnQuery, rng: Seed = None) -> QuantileGrid:
-        if query.horizons not in self._known:
-            mean, scale, nu = self.estimates["estimate"].to_numpy()
+        mean, scale, nu = self.estimates["estimate"].to_numpy()
+        if query.horizons not in self._sums:
             quantiles = scipy.special.stdtrit(nu, LEVELS)
             shocks = Shocks(quantiles, self.seed)
-            sums = simulated_quantiles(lambda: shocks.draw(self.model.paths), query.horizons, quantiles)
-            self._known[query.horizons] = QuantileGrid(
-                mean * np.array(query.horizons)[:, None] + scale * sums
+            self._sums[query.horizons] = simulated_quantiles(
+                lambda: shocks.draw(self.model.paths), query.horizons, quantiles
             )
-        return self._known[query.horizons]
+        later = (self.later_returns(query.history) - mean) / scale
+        # The scores of μ and log σ, over the information in all the returns so far.
+        step = (nu + 3) / (self.statistics["nobs"] + len(later))
+        mean += scale * step * (later / (nu + later**2)).sum()
+        scale *= math.exp(step * ((later**2 - 1) / (nu + later**2)).sum() / 2)
+        return QuantileGrid(mean * np.array(query.horizons)[:, None] + scale * self._sums[query.horizons])

@@ -52,6 +52,7 @@ def join(
     index = index[(index.index.date >= first) & (index.index.date <= last)]
     index = _kept(index, index.notna().to_numpy(), f"with no {price_name!r}", notes)
 
+    priced = pd.DatetimeIndex(index.index)
     maturity = settle_maturities(quoted, layout.maturity, notes)
     read = [
         units.read_volatility(volatility_table, name, layout.implied_vol_unit, realised) for name in quoted
@@ -103,6 +104,7 @@ def join(
             f"{' and '.join(table.name for table in tables)}: no date is left. {' '.join(notes)}".strip()
         )
 
+    usable = len(index)
     index, periods = (
         _at_frequency(index, layout, prices, notes) if thin else (index, layout.periods_per_year or 0)
     )
@@ -123,6 +125,7 @@ def join(
     )
     return {
         "dates": days,
+        "priced": priced if len(days) == usable < len(priced) else None,
         "price": index.to_numpy(),
         "implied_vol": quotes,
         "maturity": years,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, InputError, Settings, Table
-from riskdeck_volatility.surface.data import OptionSurface
+from riskdeck_volatility.surface.data import QUOTE_COLUMNS, OptionSurface
 from riskdeck_volatility.surface.reading.sieve import Sieve
 
 HEADINGS = {
@@ -111,6 +111,7 @@ class Layout(Settings, ABC):
             date=None if day is None else f"{day:%Y-%m-%d}",
             spot=spot,
             dropped=sieve.dropped(shown),
+            table_rows=sieve.rows[list(QUOTE_COLUMNS)],
             layout=self._for_newer_data(table),
             label=table.label,
             notes=(*table.notes, *notes),

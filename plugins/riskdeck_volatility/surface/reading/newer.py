@@ -21,7 +21,9 @@ def read_newer(table: Table, training: OptionSurface) -> OptionSurface:
     layout = _present(training.layout, table)
     trained_on_chain = "expiry" in training.layout
     if layout.get("expiry") or (ChainLayout.fits(table) and not layout.get("maturity")):
-        newer = ChainLayout.from_dict(layout if trained_on_chain else {}).surface(table)
+        chain = ChainLayout.from_dict(layout if trained_on_chain else {}).surface(table)
+        # Every row is priced, also those that a calibration would leave out.
+        newer = replace(chain, notes=tuple(note for note in chain.notes if "dropped_quotes" not in note))
     else:
         newer = SurfaceLayout.from_dict({} if trained_on_chain else layout).options_to_price(table, training)
     if np.isnan(newer.implied_vol).all():

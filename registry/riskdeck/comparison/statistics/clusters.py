@@ -13,7 +13,18 @@ from riskdeck.arrays import Array
 from riskdeck.contracts.task import Dependence
 
 MIN_CLUSTERS = 5
+"""Fewer make a t-test rest on the losses being normal, which they seldom are. A panel's periods are exempt:
+each is a mean over many firms."""
 MIN_FREEDOM = 2
+"""With one degree of freedom, a variance is a single squared number."""
+_SERIAL_PERIODS = 10
+"""A shorter panel cannot show how its periods follow on from each other, so they count as independent."""
+_CYCLE_IN_OVERLAPS = 1.5
+"""Cosine j has the period 2T / j. At j = T / (1.5 h) that is three overlaps, below which the spectrum of
+h-step errors falls away and further cosines would understate the variance."""
+_FLAT_SHARE = 0.4
+"""The cosines reach this share of the way to where an AR(1)'s spectrum has halved. It is the largest tenth at
+which short persistent series are rejected at most 6% of the time (tests/registry/comparison)."""
 
 
 class CannotTell(Exception):
@@ -28,13 +39,16 @@ class Clusters:
     unit: str | None
     overlap: int
     """How many consecutive clusters share shocks by construction; 0 where they are no time series."""
+    across: Clusters | None = None
+    """In a panel, whose clusters are its periods: the firms."""
 
     @property
     def serial(self) -> bool:
         return self.overlap > 0
 
     @classmethod
-    def of(cls, table: pd.DataFrame, dependence: Dependence) -> Clusters:
+    def of(cls, table: pd.DataFrame, dependence: Dependence, within_periods: bool = False) -> Clusters:
+        """``within_periods`` is the metric's: where periods are few, such a score is clustered by firm alone."""
         unit = dependence.unit
         overlap = max(1, dependence.overlap) if dependence.serial or dependence.overlap > 1 else 0
         if unit is None and not overlap and "id" in table and not table["id"].is_unique:
@@ -42,12 +56,19 @@ class Clusters:
         if unit is None:
             return cls(np.arange(len(table)), len(table), None, overlap)
         codes, labels = pd.factorize(table[unit], sort=True, use_na_sentinel=False)
-        return cls(codes, len(labels), unit, overlap)
+        if dependence.across is None:
+            return cls(codes, len(labels), unit, overlap)
+        firms = cls.of(table, Dependence(dependence.across))
+        if within_periods and len(labels) < MIN_CLUSTERS:
+            return firms
+        return cls(codes, len(labels), unit, overlap * (len(labels) >= _SERIAL_PERIODS), firms)
 
     def __str__(self) -> str:
         text = f"{len(self.codes):,} observation{'s' * (len(self.codes) != 1)}"
         if self.unit is not None and self.count < len(self.codes):
             text += f" in {self.count:,} cluster{'s' * (self.count != 1)} by {self.unit}"
+        if self.across is not None and self.across.count < len(self.codes):
+            text += f" and {self.across.count:,} by {self.across.unit}"
         if self.overlap > 1:
             return f"{text}, in time order, with an overlap of {self.overlap}"
         return text + ", in time order" * self.serial
@@ -60,11 +81,21 @@ class Clusters:
         counts = np.bincount(self.codes if rows is None else self.codes[rows], minlength=self.count)
         return counts / counts.sum()
 
-    def freedom(self, *shares: Array) -> float:
-        """The degrees of freedom on offer. Clusters of unequal weight count as fewer."""
-        freedom = min(1 / float(share @ share) for share in shares) - 1
+    def freedom(self, *strata: Array | None) -> float:
+        """The degrees of freedom on offer for sums over these rows. Clusters of unequal weight count as fewer."""
+        freedom = min(1 / float(share @ share) for share in map(self.shares, strata or [None])) - 1
         if self.serial:
-            freedom = min(freedom, round(self.count ** (2 / 3)), self.count // (1.5 * self.overlap))
+            # T^(2/3) is the rate of Lazarus and others. Their factor of 0.4 guards against persistence,
+            # which ``covariance`` measures instead.
+            cycles = self.count // (_CYCLE_IN_OVERLAPS * self.overlap)
+            freedom = min(freedom, round(self.count ** (2 / 3)), cycles)
+        if self.across is not None:
+            if freedom < 0.5:
+                raise CannotTell(
+                    f"one {self.unit} cannot tell skill from luck with a shock that all its rows share "
+                    f"({self}). backtest=expanding tests several"
+                )
+            return min(freedom, self.across.freedom(*strata))
         if self.count < MIN_CLUSTERS or freedom < MIN_FREEDOM - 1e-9:
             advice = ". More origins or a shorter horizon would give it more" * self.serial
             raise CannotTell(f"the backtest has too little independent data ({self}){advice}")
@@ -74,14 +105,25 @@ class Clusters:
 def covariance(contributions: Array, overlap: int, freedom: float) -> tuple[Array, float]:
     """The covariance of the column sums of (clusters, runs) contributions, and its degrees of freedom.
 
-    A time series is projected on its slowest cosines, which are nearly independent whatever the short-run
-    dynamics. Their mean square is a long-run variance whose t statistic stays Student's in short samples.
+    For a time series it is the equal-weighted cosine estimator (Lazarus, Lewis, Stock and Watson, 2018): the
+    slowest cosines are nearly independent whatever the short-run dynamics, so their mean square is a long-run
+    variance whose t statistic stays Student's in short samples.
     """
     if not overlap:
         return contributions.T @ contributions, freedom
     count = max(MIN_FREEDOM, math.floor(min(freedom + 1e-9, _flat_frequencies(contributions, overlap))))
     slowest = scipy.fft.dct(contributions, axis=0, norm="ortho")[1 : count + 1]
     return slowest.T @ slowest * len(contributions) / count, count
+
+
+def covariance_across(by_firm: Array, by_row: Array) -> Array:
+    """What a firm's repeated rows add to the covariance of a panel that is clustered by period.
+
+    The two-way estimator is V(period) + V(firm) − V(row) (Cameron, Gelbach and Miller, 2011). The last two
+    are taken about each period's mean, and their difference is kept from lowering any variance.
+    """
+    variances, axes = np.linalg.eigh(by_firm.T @ by_firm - by_row.T @ by_row)
+    return (axes * np.maximum(variances, 0)) @ axes.T
 
 
 def _flat_frequencies(series: Array, lag: int) -> float:
@@ -96,4 +138,5 @@ def _flat_frequencies(series: Array, lag: int) -> float:
     persistence += (1 + 3 * persistence) / steps
     if persistence <= 0:
         return math.inf
-    return 0.6 * steps * (1 - persistence) / (math.pi * math.sqrt(persistence))
+    # The spectrum has halved at the frequency (1 − ρ) / √ρ, and cosine j has the frequency πj / T.
+    return _FLAT_SHARE * steps * (1 - persistence) / (math.pi * math.sqrt(persistence))

@@ -10,14 +10,17 @@ import numpy as np
 import scipy
 
 from riskdeck.arrays import Array
-from riskdeck.comparison.statistics.clusters import covariance
+from riskdeck.comparison.statistics.clusters import covariance, covariance_across
 from riskdeck.comparison.statistics.estimates import SEED, Estimate
 
 LEVEL = 0.05
 """Of every interval, test and confidence set."""
 _DRAWS = 2000
+"""Of the largest statistic. An adjusted p-value near 0.05 then has a standard error of 0.005."""
 _SIMULATED_FREEDOM = 30
+"""Beyond it, more degrees of freedom cost memory and hardly change how the statistics depend on each other."""
 _SET_ROWS = 1000
+"""Enough sums for a bootstrap, which draws each of them a thousand times."""
 _SAME = 1e-5
 """Two runs closer than this many standard errors differ by an optimiser's rounding only."""
 
@@ -39,6 +42,8 @@ class Contest:
 def interval(score: Estimate) -> tuple[float, float] | None:
     """``None`` where the losses do not vary, since an interval of no width would claim certainty."""
     variance, freedom = covariance(score.contributions[:, None], score.overlap, score.freedom)
+    if score.across is not None:
+        variance += covariance_across(*(part[:, None] for part in score.across))
     half = math.sqrt(variance.item()) * scipy.special.stdtrit(freedom, 1 - LEVEL / 2)
     if half <= 1e-12 * abs(score.value):
         return None
@@ -48,19 +53,22 @@ def interval(score: Estimate) -> tuple[float, float] | None:
     return max(score.value - half, score.bounds[0]), min(score.value + half, score.bounds[1])
 
 
-def hold_contest(losses: Sequence[Estimate]) -> Contest:
-    """Compare estimates on the same clusters, of which lower is better."""
+def hold_contest(losses: Sequence[Estimate], resolution: float = 0.0) -> Contest:
+    """Compare estimates on the same clusters, of which lower is better. Within ``resolution`` they tie."""
     values = np.array([loss.value for loss in losses])
     # Only differences matter, and taking them first keeps close rivals clear of rounding.
     differences = np.column_stack([loss.contributions for loss in losses])
     noise = np.sqrt(np.einsum("ij,ij->j", differences, differences))
     differences -= differences[:, [values.argmin()]]
-    same_as = _first_alike(values, differences, _SAME * noise + 1e-12 * np.abs(values))
+    same_as = _first_alike(values, differences, _SAME * noise + 1e-12 * np.abs(values) + resolution)
     distinct, back = np.unique(same_as, return_inverse=True)
     values, differences = values[distinct], differences[:, distinct]
 
     overlap = losses[0].overlap
     spread, freedom = covariance(differences, overlap, min(loss.freedom for loss in losses))
+    if panels := [across for at in distinct if (across := losses[at].across) is not None]:
+        parts = map(np.column_stack, zip(*panels, strict=True))
+        spread += covariance_across(*(part - part[:, [values.argmin()]] for part in parts))
     statistics = _studentised(values, spread)
     against_best = statistics[:, values.argmin()]
     null = _null_statistics(spread, freedom) if len(values) > 2 else None

@@ -1,9 +1,9 @@
-"""A score's sampling error, split into one contribution a cluster: of a mean, of AUC, of anything else."""
+"""A score's sampling error in one contribution a cluster: of a mean, by a metric's own rule, or by bootstrap."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -13,11 +13,17 @@ import pandas as pd
 from riskdeck.arrays import Array
 from riskdeck.comparison.statistics.clusters import CannotTell, Clusters
 from riskdeck.contracts.metric import Metric
-from riskdeck.metrics.shared import auc_groups, events_of
+from riskdeck.metrics.shared import events_of
 
-Method = Literal["mean", "root_mean", "auc", "bootstrap"]
+Method = Literal["mean", "root_mean", "influence", "bootstrap"]
 SEED = 0
 _MIN_EVENTS = 5
+"""Of each outcome, as there must be of clusters."""
+_RESAMPLES = 200
+"""Their noise then adds a twentieth to the uncertainty of a standard error, and is allowed for."""
+_FEWEST_RESAMPLES = 40
+_RESAMPLED_ROWS = 10_000_000
+"""About a second of scoring for each run."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +38,14 @@ class Estimate:
     """What the value cannot leave."""
     skewed: bool = False
     """Whether it is a mean of sizes, whose error is nearer to symmetric on a log scale."""
+    across: tuple[Array, Array] | None = None
+    """In a panel: the errors about their period's mean, summed by firm and for each row."""
 
 
 def choose_method(metric: Metric, table: pd.DataFrame) -> Method:
     """Whether the metric is a mean of its stored losses is seen from the table, so any plugin's qualifies."""
-    if metric.name == "auc":
-        return "auc"
+    if metric.influence is not None:
+        return "influence"
     if metric.score is None:
         return "mean"
     if metric.loss is not None:
@@ -51,8 +59,8 @@ def choose_method(metric: Metric, table: pd.DataFrame) -> Method:
 
 def estimate(method: Method, metric: Metric, table: pd.DataFrame, clusters: Clusters) -> Estimate:
     """For ``root_mean`` it is of the mean square, which orders the runs as its root does."""
-    if method == "auc":
-        return of_auc(events_of(table), table["prediction"].to_numpy(float), clusters, auc_groups(table))
+    if method == "influence":
+        return by_influence(metric, table, clusters)
     if method == "bootstrap":
         return by_bootstrap(metric, table, clusters)
     return of_mean(table[metric.name].to_numpy(float), clusters)
@@ -72,53 +80,40 @@ def of_mean(losses: Array, clusters: Clusters) -> Estimate:
     )
 
 
-def of_auc(observed: Array, prediction: Array, clusters: Clusters, groups: Sequence[Array] = ()) -> Estimate:
-    """DeLong's estimate, with pairs formed within each of ``groups`` (by default, among all the rows)."""
-    groups = groups or [np.arange(len(observed))]
-    scored = np.isin(np.arange(len(observed)), np.concatenate(groups))
-    event, other = scored & (observed == 1), scored & (observed != 1)
-    events = int(event.sum())
-    if min(events, other.sum()) < _MIN_EVENTS:
-        raise CannotTell(f"the backtest has too few cases ({events:,} events among {scored.sum():,} rows)")
-    placements, errors = np.zeros((2, len(observed)))
-    for rows in groups:
-        placements[rows] = _placements(event[rows], prediction[rows])
-        others = rows[other[rows]]
-        errors[others] = (placements[others] - placements[others].mean()) * event[rows].sum() / len(others)
-    area = float(placements[event].mean())
-    # About the overall area: about its own group's, a group's only event would show no error at all.
-    errors[event] = placements[event] - area
-    return _from_rows(area, errors / events, clusters, [event, other], (0, 1))
-
-
-def _placements(event: Array, prediction: Array) -> Array:
-    """The share of the other class that each row is ordered correctly against. A tie counts half."""
-    _, tie = np.unique(prediction, return_inverse=True)
-    events_at, others_at = np.bincount(tie, weights=event), np.bincount(tie, weights=~event)
-    others_below = (np.cumsum(others_at) - others_at / 2) / others_at.sum()
-    events_above = 1 - (np.cumsum(events_at) - events_at / 2) / events_at.sum()
-    return np.where(event, others_below[tie], events_above[tie])
+def by_influence(metric: Metric, table: pd.DataFrame, clusters: Clusters) -> Estimate:
+    """From the metric's own parts. Where the outcomes are 0 or 1, the rarer of them limits the freedom."""
+    assert metric.influence is not None
+    errors, events = metric.influence(table), events_of(table)
+    strata = [counted := ~np.isnan(errors)]
+    if np.isin(events, (0, 1)).all():
+        strata = [counted & (events == 1), counted & (events == 0)]
+        if min(map(np.sum, strata)) < _MIN_EVENTS:
+            cases = f"{strata[0].sum():,} events among {counted.sum():,} rows"
+            raise CannotTell(f"the backtest has too few cases ({cases})")
+    return _from_rows(metric.value(table), np.nan_to_num(errors), clusters, strata, metric.bounds)
 
 
 def _from_rows(
     value: float, errors: Array, clusters: Clusters, strata: list[Array], bounds: tuple[float, float]
 ) -> Estimate:
-    shares = [clusters.shares(rows) for rows in strata]
-    freedom = clusters.freedom(*shares)
-    totals = clusters.totals(errors)
+    freedom, totals, across = clusters.freedom(*strata), clusters.totals(errors), None
+    if clusters.across is not None and clusters.across.count < len(errors):
+        within = errors - (totals / np.bincount(clusters.codes))[clusters.codes]
+        across = clusters.across.totals(within), within
     if not clusters.serial:
         # A cluster draws the estimate towards itself. With equal clusters this is the usual n / (n − 1).
-        totals /= np.sqrt(1 - np.max(shares, axis=0))
-    return Estimate(value, totals, clusters.overlap, freedom, bounds)
+        totals /= np.sqrt(1 - np.max([clusters.shares(rows) for rows in strata], axis=0))
+    return Estimate(value, totals, clusters.overlap, freedom, bounds, across=across)
 
 
 def resample_count(rows: int) -> int:
-    return min(200, max(40, 10_000_000 // rows))
+    return min(_RESAMPLES, max(_FEWEST_RESAMPLES, _RESAMPLED_ROWS // rows))
 
 
 def by_bootstrap(metric: Metric, table: pd.DataFrame, clusters: Clusters) -> Estimate:
     """Score resamples of whole clusters, or of circular blocks of them. Every run gets the same resamples."""
-    value, freedom = metric.value(table), clusters.freedom(clusters.shares())
+    value, freedom = metric.value(table), clusters.freedom()
+    # A block somewhat longer than the span of one degree of freedom holds the dependence that sets it.
     block = min(math.ceil(1.5 * clusters.count / freedom), clusters.count - 1) if clusters.serial else 1
     renumber = _ignores_labels(metric, table, clusters, value)
     scores = []
@@ -136,6 +131,9 @@ def by_bootstrap(metric: Metric, table: pd.DataFrame, clusters: Clusters) -> Est
     contributions = np.where(defined, scores - kept.mean(), 0) / scale
     # The variance is uncertain twice over: from the data, and from the number of resamples.
     freedom = 1 / (1 / freedom + 1 / (len(kept) - 1))
+    if clusters.across is not None and clusters.across.count < len(table):
+        # Resampling each way counts a row's own noise twice, which errs on the safe side.
+        contributions = np.r_[contributions, by_bootstrap(metric, table, clusters.across).contributions]
     return Estimate(value, contributions, 0, freedom, _bounds(kept))
 
 
@@ -175,4 +173,6 @@ def as_loss(score: Estimate, best: str | float) -> Estimate:
         ideal, sign = 0.0, 1 if best == "min" else -1
     else:
         ideal, sign = best, 1 if score.value >= best else -1
-    return replace(score, value=sign * (score.value - ideal), contributions=sign * score.contributions)
+    across = score.across and (sign * score.across[0], sign * score.across[1])
+    value = sign * (score.value - ideal)
+    return replace(score, value=value, contributions=sign * score.contributions, across=across)
