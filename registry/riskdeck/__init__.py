@@ -25,6 +25,7 @@ from riskdeck.loading import load_fit
 from riskdeck.output import write_table
 from riskdeck.predictive import Bernoulli, Normal, Parametric, Predictive, Samples
 from riskdeck.reading import ReadOptions, Table, read_table
+from riskdeck.storage.moved import moved_modules
 from riskdeck.storage.storable import Storable
 
 __version__ = _installed_version("riskdeck")
@@ -63,6 +64,7 @@ __all__ = [
     "hookimpl",
     "likelihood_statistics",
     "load_fit",
+    "moved_modules",
     "read_table",
     "stratified_folds",
     "time_splits",

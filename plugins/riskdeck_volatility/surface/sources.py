@@ -9,13 +9,13 @@ from riskdeck import ReadOptions, Seed, Source, Table, check_limit, read_table
 from riskdeck_volatility.pricing import HestonParameters
 from riskdeck_volatility.surface.data import TASK, OptionQuery, OptionSurface
 from riskdeck_volatility.surface.reading.chain import ChainLayout
-from riskdeck_volatility.surface.reading.layout import Layout
+from riskdeck_volatility.surface.reading.layout import QuoteLayout
 from riskdeck_volatility.surface.reading.volatilities import SurfaceLayout
 from riskdeck_volatility.surface.smile import heston_volatility
 
 
 @dataclass(frozen=True, kw_only=True)
-class _QuoteFile(Source, Layout):
+class _QuoteFile(Source, QuoteLayout):
     task: ClassVar[str] = TASK
 
     path: str

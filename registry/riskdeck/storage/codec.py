@@ -13,7 +13,7 @@ import scipy
 
 from riskdeck.arrays import Array
 from riskdeck.errors import InputError
-from riskdeck.storage.storable import Storable
+from riskdeck.storage.storable import Storable, stored_field_name, stored_name
 
 ARRAYS_FILE = "arrays.npz"
 
@@ -52,11 +52,9 @@ class Encoder:
         if isinstance(value, dict) and all(isinstance(key, str) for key in value):
             return {"kind": "dict", "value": {key: self.encode(item) for key, item in value.items()}}
         if isinstance(value, Storable) and dataclasses.is_dataclass(value):
-            fields = {
-                f.name: self.encode(getattr(value, f.name)) for f in dataclasses.fields(value) if f.init
-            }
-            name = f"{type(value).__module__}:{type(value).__qualname__}"
-            return {"kind": "object", "class": name, "value": fields}
+            cls, saved = type(value), [f for f in dataclasses.fields(value) if f.init]
+            fields = {stored_field_name(f): self.encode(getattr(value, f.name)) for f in saved}
+            return {"kind": "object", "class": stored_name(cls), "module": cls.__module__, "value": fields}
         return self._encode_library_value(value)
 
     def _encode_library_value(self, value: Any) -> dict[str, Any]:
@@ -106,9 +104,9 @@ class Encoder:
 
 
 class Decoder:
-    """The inverse of ``Encoder``. ``find_class`` decides which classes may be built."""
+    """The inverse of ``Encoder``. ``find_class`` gives the class of an object's node, or refuses it."""
 
-    def __init__(self, folder: Path, find_class: Callable[[str], type]) -> None:
+    def __init__(self, folder: Path, find_class: Callable[[dict[str, Any]], type]) -> None:
         self._folder = folder
         self._find_class = find_class
         self._arrays: dict[str, Array] = {}
@@ -130,8 +128,9 @@ class Decoder:
             case "dict":
                 return {key: self.decode(item) for key, item in value.items()}
             case "object":
-                cls = self._find_class(node["class"])
-                return cls(**{key: self.decode(item) for key, item in value.items()})
+                cls = self._find_class(node)
+                names = {stored_field_name(f): f.name for f in dataclasses.fields(cls)}
+                return cls(**{names.get(key, key): self.decode(item) for key, item in value.items()})
             case "array":
                 return self._arrays[value]
             case "text":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib
 import json
 import sys
@@ -11,9 +12,9 @@ from typing import Any
 
 from riskdeck.errors import InputError
 from riskdeck.storage.codec import Decoder, Encoder
-from riskdeck.storage.storable import Storable
+from riskdeck.storage.storable import Storable, class_named, name_of_old_path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST_FILE = "fit.json"
 
 
@@ -40,7 +41,7 @@ def read_fit(folder: Path, plugin_packages: frozenset[str]) -> Any:
                 f"{folder} is a fit of format version {manifest['format_version']}, and this riskdeck "
                 f"reads versions up to {FORMAT_VERSION}. Upgrade riskdeck to open it."
             )
-        decoder = Decoder(folder, lambda name: _find_class(name, manifest["model"], plugin_packages))
+        decoder = Decoder(folder, lambda node: _find_class(node, manifest["model"], plugin_packages))
         return decoder.decode(manifest["fit"])
     except InputError:
         raise
@@ -48,22 +49,30 @@ def read_fit(folder: Path, plugin_packages: frozenset[str]) -> Any:
         raise InputError(f"{folder} is not a whole saved fit ({type(error).__name__}: {error}).") from error
 
 
-def _find_class(name: str, model_name: str, plugin_packages: frozenset[str]) -> type:
-    module_name, _, class_name = name.partition(":")
-    package = module_name.partition(".")[0]
-    if module_name not in sys.modules and package not in plugin_packages:
+def _find_class(node: dict[str, Any], model_name: str, plugin_packages: frozenset[str]) -> type:
+    if "module" in node:
+        name, module = node["class"], node["module"]
+    else:
+        name, module = name_of_old_path(node["class"]), node["class"].partition(":")[0]
+    package, _, class_name = name.partition(":")
+    if module.partition(".")[0] != package:
+        module = package
+    if package in plugin_packages:
+        # A plugin may import a class only when it needs it. If the module is gone, the class has moved.
+        with contextlib.suppress(ImportError):
+            importlib.import_module(module)
+    found = class_named(name, module) or getattr(sys.modules.get(module), class_name, None)
+    if found is None and package not in plugin_packages:
         raise InputError(
             f"This fit of the model {model_name!r} needs the plugin package {package!r}, which is not "
             "installed or did not load. Install it, or add --plugin FILE.py if it is a single file. "
             "`riskdeck plugins` shows what is there."
         )
-    try:
-        found = getattr(importlib.import_module(module_name), class_name)
-    except (ImportError, AttributeError) as error:
+    if found is None:
         raise InputError(
             f"This fit of the model {model_name!r} needs {name}, which the installed {package!r} lacks. "
             "Install the version that saved it."
-        ) from error
+        )
     if not (isinstance(found, type) and issubclass(found, Storable)):
         raise InputError(f"{name} is not a class that a saved fit may hold.")
     return found

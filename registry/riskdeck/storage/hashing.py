@@ -1,4 +1,4 @@
-"""A hash of what a value holds, whatever file or spelling it came from."""
+"""A hash of what a value holds, whatever file it came from and whatever its class is called."""
 
 import dataclasses
 import hashlib
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from riskdeck.storage.codec import is_sparse
+from riskdeck.storage.storable import stored_field_name
 
 
 def content_hash(value: Any) -> str:
@@ -22,8 +23,8 @@ def content_hash(value: Any) -> str:
 
 def _chunks(value: Any) -> Iterator[bytes]:
     if dataclasses.is_dataclass(value):
-        counted = [f.name for f in dataclasses.fields(value) if f.compare and not _is_idle(f, value)]
-        yield from _chunks({name: getattr(value, name) for name in counted})
+        counted = [f for f in dataclasses.fields(value) if f.compare and not _is_idle(f, value)]
+        yield from _chunks({stored_field_name(f): getattr(value, f.name) for f in counted})
     elif isinstance(value, dict):
         yield from _chunks(list(value.items()))
     elif isinstance(value, list | tuple):

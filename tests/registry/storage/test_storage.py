@@ -1,5 +1,5 @@
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -58,7 +58,7 @@ def test_saving_never_mixes_with_other_files(saved, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"format_version": 1', '"format_version": 2', "format version 2.*Upgrade"),
+        ('"format_version": 2', '"format_version": 3', "format version 3.*Upgrade"),
         ("riskdeck_file_toy_plugin:", "riskdeck_gone:", "needs the plugin package 'riskdeck_gone'"),
         (":LevelFit", ":Renamed", "Install the version that saved it"),
         ("riskdeck_file_toy_plugin:LevelFit", "pathlib:Path", "not a class that a saved fit may hold"),
@@ -78,3 +78,30 @@ def test_the_hash_follows_content_and_not_labels(toy):
     )
     assert replace(data, level=data.level[::-1]).content_hash() != data.content_hash()
     assert content_hash([["a"], "b"]) != content_hash([["a", "b"]])
+
+
+@dataclass
+class Crate(Storable, stored_as="Chest", old_path="tests.attic:Trunk"):
+    goods: object = field(metadata={"stored_as": "content"})
+
+
+@pytest.mark.parametrize(
+    "node",
+    [
+        {"class": "tests:Chest", "module": "tests.cellar"},
+        {"class": "tests.attic:Trunk"},
+        {"class": "tests.a:Chest"},
+    ],
+)
+def test_a_class_may_move_and_be_renamed_and_so_may_its_fields(saved, node):
+    manifest = json.loads((saved / "fit.json").read_text())
+    manifest["fit"]["value"]["level"] = {"kind": "object", "value": {"content": 7}, **node}
+    (saved / "fit.json").write_text(json.dumps(manifest))
+    assert load_fit(saved).level == Crate(7)
+    assert content_hash(Crate(7)) == content_hash(Box(7))
+
+
+def test_namesakes_in_one_package_stay_apart(saved):
+    twins = [dataclass(type("Twin", (Storable,), {"__module__": f"tests.{side}"})) for side in "ab"]
+    replace(load_fit(saved), level=[twin() for twin in twins]).save(saved)
+    assert [type(twin) for twin in load_fit(saved).level] == twins

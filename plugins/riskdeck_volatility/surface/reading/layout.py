@@ -29,7 +29,7 @@ HEADINGS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layout(Settings, ABC):
+class QuoteLayout(Settings, ABC, old_path="riskdeck_volatility.surface.reading.layout:Layout"):
     """A setting that names a column may be left out where the column has a usual heading."""
 
     group: ClassVar[str] = "data"

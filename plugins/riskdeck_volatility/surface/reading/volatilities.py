@@ -8,7 +8,7 @@ import pandas as pd
 
 from riskdeck import Array, Table
 from riskdeck_volatility.surface.data import DAYS_A_YEAR, OptionSurface
-from riskdeck_volatility.surface.reading.layout import HEADINGS, Layout
+from riskdeck_volatility.surface.reading.layout import HEADINGS, QuoteLayout
 from riskdeck_volatility.surface.reading.sieve import Sieve
 
 HIGHEST_VOLATILITY = 5.0
@@ -18,7 +18,7 @@ UNITS_A_YEAR = {"years": 1, "months": 12, "days": DAYS_A_YEAR}
 
 
 @dataclass(frozen=True, kw_only=True)
-class SurfaceLayout(Layout):
+class SurfaceLayout(QuoteLayout):
     essential: ClassVar[tuple[str, ...]] = ("maturity", "strike", "forward", "implied_vol")
 
     maturity: str | None = None
