@@ -26,7 +26,7 @@ def cpu_seconds() -> float:
 
 
 def ours(data):
-    from riskdeck_spatial.bayesian import Ast, SimulatedCar
+    from riskdeck_spatial.default.models.bayesian import Ast, SimulatedCar
 
     started = cpu_seconds()
     Ast(chains=2, tune=20, draws=10).fit(SimulatedCar(firms=100, periods=3).load(), 0)
@@ -87,7 +87,7 @@ def plain(data):
 
 
 def main() -> None:
-    from riskdeck_spatial.bayesian import SimulatedCar
+    from riskdeck_spatial.default.models.bayesian import SimulatedCar
 
     data = SimulatedCar(periods=10).load()
     speed, summary = ours(data)

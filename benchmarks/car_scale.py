@@ -4,7 +4,7 @@ import time
 
 from timing import peak_gigabytes, report
 
-from riskdeck_spatial.bayesian import Ast, SimulatedCar
+from riskdeck_spatial.default.models.bayesian import Ast, SimulatedCar
 
 
 def timed_fit(source: SimulatedCar) -> tuple[float, float]:

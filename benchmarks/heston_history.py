@@ -12,7 +12,7 @@ import scipy
 from timing import best_time, reference_file, report
 
 from riskdeck_volatility import HestonIterative, HestonML, IndexHistoryFile, SimulatedIndex, black_price
-from riskdeck_volatility.history.diffusion.joint import JointLikelihood
+from riskdeck_volatility.history.models.diffusion.joint import JointLikelihood
 
 DAYS = 30
 SAMPLED = 20

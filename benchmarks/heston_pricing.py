@@ -14,7 +14,7 @@ from riskdeck_volatility import (
     heston_price,
     simulate_heston,
 )
-from riskdeck_volatility.surface.starts import heston_starts
+from riskdeck_volatility.surface.models.heston.starts import heston_starts
 
 TODAY = ql.Date(10, 2, 2012)
 DAY_COUNT = ql.Actual365Fixed()

@@ -16,7 +16,7 @@ import scipy
 from timing import peak_gigabytes, report
 
 from riskdeck_spatial import SARAR, SimulatedRatings
-from riskdeck_spatial.grades import GRADES
+from riskdeck_spatial.rating.reading.grades import GRADES
 
 FIRMS, MONTHS, ORDER = 51_023, 35, 3
 

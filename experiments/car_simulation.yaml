@@ -13,7 +13,7 @@ grid:
      backtest=none]
   - [data=simulated_car, "data.scenario=space,space_time,trend", data.periods=10, "model=ast,ast_trend",
      "model.tau_prior=[2,2]", "model.sigma2_prior=[2,2]", backtest=none]
-analysis: riskdeck_spatial.bayesian.study:findings
+analysis: riskdeck_spatial.default.studies.car_simulation:findings
 published:
   source: Berloco, Argiento and Montagna (2023), Tables 3 to 7
   # Posterior mean and 95% interval.

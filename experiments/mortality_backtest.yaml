@@ -3,8 +3,8 @@ common: ["data.ages=[50,99]", "data.years=[1970,2009]", "data.scored_cohorts=[19
 grid:
   - [data=simulated_mortality, "model=wills_sherris,lee_carter,ou", model.paths=15000]
   - [data=simulated_mortality, model=feller, model.scheme=euler, model.paths=15000]
-expand: riskdeck_mortality.studies:both_sexes
-analysis: riskdeck_mortality.studies:backtest_tables
+expand: riskdeck_mortality.studies.backtest:both_sexes
+analysis: riskdeck_mortality.studies.backtest:backtest_tables
 published:
   source: Novokreshchenova (2018), Three Essays in Finance and Actuarial Science, Tables 2.5 to 2.9
   models: [wills_sherris, lee_carter, ou, feller]

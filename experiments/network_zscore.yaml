@@ -3,7 +3,7 @@ common: [model.winsorize=0.01, model.standardize=true]
 grid:
   - [data=simulated_ratings, data.firms=5000, model=zscore_ols]
   - [data=simulated_ratings, data.firms=5000, "model=slm,sarar", "model.instrument_order=1,2,3"]
-analysis: riskdeck_spatial.studies.network_zscore:network_zscore_findings
+analysis: riskdeck_spatial.rating.studies.network_zscore:network_zscore_findings
 published:
   source: Novokreshchenova (2018), Table 4.7
   models: [OLS, SLM-1, SLM-2, SLM-3, SARAR-1, SARAR-2, SARAR-3]

@@ -4,8 +4,8 @@ grid:
   - [data=simulated_firms, data.firms=2500, data.periods=1, model=spatial_logit]
   - [data=simulated_firms, data.firms=2500, data.periods=1, model=spatial_logit, model.first_step=identity,
      "model.heteroskedastic=false,true"]
-expand: riskdeck_spatial.studies.spatial_logit:with_paper_ratios
-analysis: riskdeck_spatial.studies.spatial_logit:spatial_logit_findings
+expand: riskdeck_spatial.default.studies.spatial_logit:with_paper_ratios
+analysis: riskdeck_spatial.default.studies.spatial_logit:spatial_logit_findings
 published:
   source: Agosto, Giudici and Leach (2019), Table 2 and section 3
   estimates:

@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 
 import riskdeck
-from riskdeck_count.base import CountFit, CountModel, CountQuery
-from riskdeck_count.baselines import Naive, SeasonalNaive
-from riskdeck_count.data import CountData
-from riskdeck_count.intensity.models import ContagionParx, LogPar, Par, Parx
-from riskdeck_count.predictive import CountPredictive
+from riskdeck_count.data import CountData, CountQuery
+from riskdeck_count.fit import CountFit, CountModel
+from riskdeck_count.models.baselines import Naive, SeasonalNaive
+from riskdeck_count.models.intensity.models import ContagionParx, LogPar, Par, Parx
+from riskdeck_count.predictive.distribution import CountPredictive
 from riskdeck_count.simulated import SimulatedCounts
-from riskdeck_count.source import CountsFile
+from riskdeck_count.sources import CountsFile
 from riskdeck_count.task import MID_PIT, CountTask
 
 RISKDECK_API = 1

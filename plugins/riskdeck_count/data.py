@@ -182,3 +182,13 @@ def continued(history: CountData, newer: CountData) -> CountData:
         contagion=extended(history.contagion),
         covariates=extended(history.covariates),
     )
+
+
+@dataclass(frozen=True, eq=False)
+class CountQuery:
+    """What to forecast: the counts that lie ``steps`` periods after the end of ``history``."""
+
+    history: CountData
+    """All that is known at the origin. It may run on beyond the data that the model was fitted on."""
+    steps: Array
+    """Ascending whole numbers; 1 is the next period."""

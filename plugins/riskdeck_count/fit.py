@@ -12,20 +12,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from riskdeck import Array, Fit, InputError, Model, Predictive, Seed, Source, Table, checked_horizon
-from riskdeck_count.data import CountData, continued, read_like
+from riskdeck_count.data import CountData, CountQuery, continued, read_like
 
 _DEFAULT_HORIZON = 4
 _EXAMPLE_ROWS = 8
-
-
-@dataclass(frozen=True, eq=False)
-class CountQuery:
-    """What to forecast: the counts that lie ``steps`` periods after the end of ``history``."""
-
-    history: CountData
-    """All that is known at the origin. It may run on beyond the data that the model was fitted on."""
-    steps: Array
-    """Ascending whole numbers; 1 is the next period."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,7 +10,8 @@ import pandas as pd
 from riskdeck import Array, Evaluation
 from riskdeck.metrics import concordance_curve, rg, rga
 from riskdeck.plotting import ACCENT, MUTED, PALETTE, PRIMARY, draw_fan, new_figure, plain_text
-from riskdeck_count.base import CountFit, CountQuery
+from riskdeck_count.data import CountQuery
+from riskdeck_count.fit import CountFit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,7 +10,7 @@ import pandas as pd
 
 from riskdeck import Array, Source, check_limit
 from riskdeck_count.data import CountData
-from riskdeck_count.distributions import draw_counts
+from riskdeck_count.predictive.negative_binomial import draw_counts
 
 TYPICAL_COUNTS = {"households": 220, "manufacturing": 60, "real_estate": 110, "finance": 12, "trade": 150}
 LINKS = {

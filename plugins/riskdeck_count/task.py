@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Backtest, Evaluation, Metric, Model, Predictive, Split, Task, time_splits
-from riskdeck_count.base import CountFit, CountModel, CountQuery, longest_shared_presample
-from riskdeck_count.data import CountData
-from riskdeck_count.predictive import CountPredictive
+from riskdeck_count.data import CountData, CountQuery
+from riskdeck_count.fit import CountFit, CountModel, longest_shared_presample
+from riskdeck_count.predictive.distribution import CountPredictive
 from riskdeck_count.simulated import SimulatedCounts
 
 if TYPE_CHECKING:

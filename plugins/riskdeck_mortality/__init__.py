@@ -1,15 +1,15 @@
 """Stochastic mortality models, with life tables and annuity values from their forecasts."""
 
 import riskdeck
-from riskdeck_mortality.cohorts.affine import Feller, OrnsteinUhlenbeck
-from riskdeck_mortality.cohorts.wills_sherris import WillsSherris
-from riskdeck_mortality.command import LIFE
-from riskdeck_mortality.data import MortalityData
-from riskdeck_mortality.ensemble.model import MortalityEnsemble
-from riskdeck_mortality.factors.lee_carter import LeeCarter
-from riskdeck_mortality.factors.poisson import APC, CBD, M7, Plat, PoissonLeeCarter, RenshawHaberman
-from riskdeck_mortality.model import MortalityFit, MortalityModel, MortalityQuery
-from riskdeck_mortality.projection import Projection
+from riskdeck_mortality.commands.life import LIFE
+from riskdeck_mortality.data import MortalityData, MortalityQuery
+from riskdeck_mortality.fit import MortalityFit, MortalityModel
+from riskdeck_mortality.models.cohorts.affine import Feller, OrnsteinUhlenbeck
+from riskdeck_mortality.models.cohorts.wills_sherris import WillsSherris
+from riskdeck_mortality.models.ensemble.model import MortalityEnsemble
+from riskdeck_mortality.models.factors.lee_carter import LeeCarter
+from riskdeck_mortality.models.factors.poisson import APC, CBD, M7, Plat, PoissonLeeCarter, RenshawHaberman
+from riskdeck_mortality.predictive import Projection
 from riskdeck_mortality.simulated import SimulatedMortality
 from riskdeck_mortality.sources import HMD, MortalityTable
 from riskdeck_mortality.task import MortalityTask

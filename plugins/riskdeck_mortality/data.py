@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Data, InputError, Table, read_table
-from riskdeck_mortality.grid import Span, select_grid
-from riskdeck_mortality.reading import long_table_cells, name_cells
+from riskdeck_mortality.reading.cells import long_table_cells, name_cells
+from riskdeck_mortality.reading.grid import Span, select_grid
 
 _WIDEST_RATIO, _CHANCE_DEATHS = 8, 5
 
@@ -164,3 +164,11 @@ class MortalityData(Data):
         if self.scored_cohorts is not None:
             facts["scored_cohorts"] = "{} to {}".format(*self.scored_cohorts)
         return facts
+
+
+@dataclass(frozen=True, eq=False)
+class MortalityQuery:
+    """Cells to predict: the first age of each one's group, and a year after the training data."""
+
+    ages: Array
+    years: Array

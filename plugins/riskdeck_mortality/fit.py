@@ -22,8 +22,8 @@ from riskdeck import (
     check_limit,
     checked_horizon,
 )
-from riskdeck_mortality.data import MortalityData
-from riskdeck_mortality.projection import CLOSING_AGE, Basis, Projection, can_close, headline_ages
+from riskdeck_mortality.data import MortalityData, MortalityQuery
+from riskdeck_mortality.predictive import CLOSING_AGE, Basis, Projection, can_close, headline_ages
 
 DEFAULT_HORIZON = 10
 FEWEST_YEARS = 5
@@ -32,14 +32,6 @@ FEWEST_PATHS = 20
 HIGHEST_RATE = 10.0
 _TABLE_PATHS = 1000
 _TABLE_INTEREST = 0.03
-
-
-@dataclass(frozen=True, eq=False)
-class MortalityQuery:
-    """Cells to predict: the first age of each one's group, and a year after the training data."""
-
-    ages: Array
-    years: Array
 
 
 @dataclass(frozen=True, kw_only=True)

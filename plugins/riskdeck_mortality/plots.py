@@ -11,7 +11,7 @@ import pandas as pd
 from riskdeck import Array
 from riskdeck.plotting import ACCENT, MUTED, PRIMARY, draw_fan, new_figure, plain_text
 from riskdeck_mortality.data import MortalityData
-from riskdeck_mortality.projection import Projection
+from riskdeck_mortality.predictive import Projection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,9 +11,9 @@ import pandas as pd
 
 from riskdeck import InputError, ReadOptions, Source, Table, read_table
 from riskdeck_mortality.data import MortalityData
-from riskdeck_mortality.grid import Span, select_grid
-from riskdeck_mortality.reading import DEATHS_NAMES, EXPOSURE_NAMES, has_hmd_columns, paired_cells
-from riskdeck_mortality.titles import require_matching_titles
+from riskdeck_mortality.reading.cells import DEATHS_NAMES, EXPOSURE_NAMES, has_hmd_columns, paired_cells
+from riskdeck_mortality.reading.grid import Span, select_grid
+from riskdeck_mortality.reading.titles import require_matching_titles
 
 PENSION_AGES = (50, 99)
 _RECENT_YEARS = 50

@@ -22,8 +22,8 @@ from riskdeck import (
     time_splits,
 )
 from riskdeck_mortality import plots
-from riskdeck_mortality.data import MortalityData
-from riskdeck_mortality.model import DEFAULT_HORIZON, FEWEST_YEARS, MortalityFit, MortalityQuery
+from riskdeck_mortality.data import MortalityData, MortalityQuery
+from riskdeck_mortality.fit import DEFAULT_HORIZON, FEWEST_YEARS, MortalityFit
 from riskdeck_mortality.simulated import SimulatedMortality
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from riskdeck import Metric, Model, Source, Task, hookimpl
+from riskdeck import Metric, Model, Source, Task, hookimpl, moved_modules
 from riskdeck_volatility import history, surface
 from riskdeck_volatility.history import (
     SP500,
@@ -75,6 +75,9 @@ __all__ = [
 ]
 
 RISKDECK_API = 1
+
+# Where release 0.1 had it.
+moved_modules({"riskdeck_volatility.history.diffusion": "riskdeck_volatility.history.models.diffusion"})
 
 
 @hookimpl

@@ -37,7 +37,7 @@ from collections.abc import Iterable
 
 import riskdeck
 
-from $package.model import $class_name
+from $package.models.$module import $class_name
 
 RISKDECK_API = $api
 
@@ -60,7 +60,7 @@ def test_${name}_conforms():
 _README = """\
 # $distribution
 
-The `$name` model for riskdeck's `$task` task. Its code is in `src/$package/model.py`.
+The `$name` model for riskdeck's `$task` task. Its code is in `src/$package/models/$module.py`.
 
 Install it in the environment that holds riskdeck, check it, and let it compete:
 
@@ -93,10 +93,12 @@ def write_plugin(folder: Path, name: str, task_name: str | None) -> list[Path]:
     ):
         # A model called `samples` must not hide the `Samples` that the template imports.
         class_name += "Plugin"
+    module = f"{name}_" if keyword.iskeyword(name) else name
     values = {
         "name": name,
         "package": package,
         "distribution": package.replace("_", "-"),
+        "module": module,
         "class_name": class_name,
         "task": task.name,
         "source": task.simulated_source.name,
@@ -106,10 +108,12 @@ def write_plugin(folder: Path, name: str, task_name: str | None) -> list[Path]:
         "pyproject.toml": _PYPROJECT,
         "README.md": _README,
         f"src/{package}/__init__.py": _INIT,
+        f"src/{package}/models/__init__.py": '"""One file a model."""\n',
         f"tests/test_{name}.py": _TEST,
     }
     contents = {file: Template(text).substitute(values) for file, text in texts.items()}
-    contents[f"src/{package}/model.py"] = model_code.replace("MyModel", class_name).replace("my_model", name)
+    model_code = model_code.replace("MyModel", class_name).replace("my_model", name)
+    contents[f"src/{package}/models/{module}.py"] = model_code
     try:
         for file, text in contents.items():
             (folder / file).parent.mkdir(parents=True, exist_ok=True)

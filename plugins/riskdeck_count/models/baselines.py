@@ -9,17 +9,11 @@ from typing import ClassVar
 import numpy as np
 
 from riskdeck import Array, Seed, estimate_table, likelihood_statistics
-from riskdeck_count.base import (
-    CountFit,
-    CountModel,
-    CountQuery,
-    require_history,
-    window_warnings,
-)
-from riskdeck_count.data import CountData
-from riskdeck_count.dispersion import fit_dispersion
-from riskdeck_count.distributions import log_mass
-from riskdeck_count.predictive import CountPredictive
+from riskdeck_count.data import CountData, CountQuery
+from riskdeck_count.fit import CountFit, CountModel, require_history, window_warnings
+from riskdeck_count.models.dispersion import fit_dispersion
+from riskdeck_count.predictive.distribution import CountPredictive
+from riskdeck_count.predictive.negative_binomial import log_mass
 
 # A mean of zero would make the next default impossible. A half is the mean under Jeffreys' prior.
 _MEAN_AFTER_ZERO = 0.5

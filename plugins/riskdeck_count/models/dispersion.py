@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from riskdeck import Array
-from riskdeck_count.distributions import dispersion_slopes, log_kernel, rounding_error
-from riskdeck_count.newton import Constraints, Point, Slopes, maximise
+from riskdeck_count.models.newton import Constraints, Point, Slopes, maximise
+from riskdeck_count.predictive.negative_binomial import dispersion_slopes, log_kernel, rounding_error
 
 LARGEST_DISPERSION = 1e4
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from riskdeck import Array, Predictive
-from riskdeck_count.distributions import LARGEST_INTENSITY, SMALLEST_INTENSITY, log_mass
-from riskdeck_count.mixture import Mixtures
+from riskdeck_count.predictive.mixture import Mixtures
+from riskdeck_count.predictive.negative_binomial import LARGEST_INTENSITY, SMALLEST_INTENSITY, log_mass
 
 
 class CountPredictive(Predictive):

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from riskdeck import Array
-from riskdeck_count.distributions import SMALLEST_INTENSITY, cumulative, log_mass
+from riskdeck_count.predictive.negative_binomial import SMALLEST_INTENSITY, cumulative, log_mass
 
 # Paths whose means lie within this many standard deviations are merged.
 _BIN_WIDTH = 0.2

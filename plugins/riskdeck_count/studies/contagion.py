@@ -14,10 +14,10 @@ import scipy
 
 from riskdeck import Evaluation, Findings, InputError, Source, check_limit
 from riskdeck.plotting import ACCENT, MUTED, PRIMARY, new_figure, plain_text
-from riskdeck_count.intensity.fit import IntensityFit
-from riskdeck_count.intensity.hypotheses import wald
+from riskdeck_count.models.intensity.fit import IntensityFit
+from riskdeck_count.models.intensity.hypotheses import wald
 from riskdeck_count.simulated import LINKS, SimulatedCounts
-from riskdeck_count.source import CountsFile
+from riskdeck_count.sources import CountsFile
 from riskdeck_count.studies.variants import provenance, variant_labels
 
 if TYPE_CHECKING:

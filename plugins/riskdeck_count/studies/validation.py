@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from riskdeck import Evaluation, Findings
-from riskdeck_count.intensity.fit import IntensityFit
+from riskdeck_count.models.intensity.fit import IntensityFit
 from riskdeck_count.studies.variants import provenance, variant_labels
 
 _SPECIFICATIONS = ("PAR", "Contagion PARX", "Full contagion PARX")

@@ -8,8 +8,8 @@ from argparse import ArgumentParser, Namespace
 import pandas as pd
 
 from riskdeck import Command, InputError, load_fit, read_table, write_table
-from riskdeck_mortality.model import FEWEST_PATHS, MortalityFit
-from riskdeck_mortality.projection import CLOSING_AGE, headline_ages
+from riskdeck_mortality.fit import FEWEST_PATHS, MortalityFit
+from riskdeck_mortality.predictive import CLOSING_AGE, headline_ages
 
 
 def _add_arguments(parser: ArgumentParser) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, InputError
-from riskdeck_mortality.reading import listed, name_cells
+from riskdeck_mortality.reading.cells import listed, name_cells
 
 Span = tuple[int, int]
 # Beyond this age, published exposures are small enough to be rounded to zero.

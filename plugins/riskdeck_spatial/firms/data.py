@@ -240,41 +240,33 @@ def _compacted(codes: Array, count: int) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class DefaultData(FirmData):
-    """Firms whose outcome is 1 for a default and 0 for none."""
+class FirmQuery:
+    """Rows to predict, among the rows of their neighbours. It holds no outcome."""
+
+    data: FirmData
+    """Covariates and network, with every outcome NaN."""
+    rows: Array
+    """The row numbers in ``data`` that want a prediction."""
+    ahead: Array
+    """For each of them, the periods since the last training outcome: 0 or less within the training data."""
+    order: Array | None = None
+    """In a forecast, the order in which the user gave these rows."""
 
     @classmethod
-    def from_frame(
-        cls, frame: pd.DataFrame, *, network: Any = None, links: pd.DataFrame | None = None, **settings: Any
-    ) -> DefaultData:
-        """From a table, with the settings of ``data=firms``.
+    def of(cls, data: FirmData, wanted: Array, ahead: Array) -> Self:
+        """For the rows where ``wanted`` is true. ``ahead`` has an entry for every row of ``data``."""
+        blind = replace(data, outcome=np.full(len(data), np.nan), carried=None, roster=None, table_rows=None)
+        return cls(data=blind, rows=np.flatnonzero(wanted), ahead=ahead[wanted])
 
-        ``network`` is a frame of edges, a networkx graph, a ``Network``, or a network source such as
-        ``Payments()``, for which the frame ``links`` stands in for the file.
-        """
-        from riskdeck_spatial.sources import Firms
-
-        return Firms(path="", **settings).from_table(frame, network, links)
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class RatingData(FirmData):
-    """Firms whose outcome is a rating on a numeric scale, on which higher is riskier."""
-
-    distress: float | None = None
-    """The rating from which on a firm counts as in default."""
-
-    @classmethod
-    def from_frame(
-        cls, frame: pd.DataFrame, *, network: Any = None, links: pd.DataFrame | None = None, **settings: Any
-    ) -> RatingData:
-        """As ``DefaultData.from_frame``, with the settings of ``data=ratings``."""
-        from riskdeck_spatial.sources import Ratings
-
-        return Ratings(path="", **settings).from_table(frame, network, links)
+    def __len__(self) -> int:
+        return len(self.rows)
 
     @property
-    def events(self) -> Array | None:
-        return (
-            None if self.distress is None else np.where(self.observed, self.outcome >= self.distress, np.nan)
-        )
+    def ids(self) -> Array:
+        """The firm of each wanted row."""
+        return self.data.ids[self.data.firm[self.rows]]
+
+    @property
+    def covariates(self) -> Array:
+        """Those of the wanted rows, before any preparation."""
+        return self.data.covariates[self.rows]

@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Fit, Predictive, Seed, Source, Table, checked_horizon
-from riskdeck_spatial.data import FirmData
+from riskdeck_spatial.firms.data import FirmData, FirmQuery
+from riskdeck_spatial.firms.reading.newer import query_for, read_newer
 from riskdeck_spatial.networks.weights import PanelWeights
-from riskdeck_spatial.newer import query_for, read_newer
 from riskdeck_spatial.periods import spacing
-from riskdeck_spatial.query import FirmQuery
 
 _EXAMPLE_ROWS = 5
 
@@ -120,22 +119,3 @@ class FirmFit(Fit):
         if latest.periods is not None:
             columns[latest.time_column] = str(latest.periods[-1] + self.step)
         return pd.DataFrame(columns)
-
-
-@dataclass(kw_only=True, eq=False, repr=False)
-class DefaultFit(FirmFit):
-    """A fit of the default task. ``predict`` returns a ``Bernoulli``, with bounds on the probability."""
-
-
-@dataclass(kw_only=True, eq=False, repr=False)
-class RatingFit(FirmFit):
-    """A fit of the rating task. ``predict`` returns a distribution on the rating scale."""
-
-    def forecast_columns(self, query: FirmQuery, predictive: Any) -> dict[str, Array]:
-        distress = getattr(self.recent, "distress", None)
-        if distress is None:
-            return {}
-        # Whole grades stand for the half grade on either side of them.
-        ratings = self.recent.outcome[self.recent.observed]
-        edge = distress - 0.5 * bool((2 * ratings % 1 == 0).all())
-        return {"default_probability": 1 - predictive.cdf(np.full(len(query), edge))}

@@ -11,7 +11,7 @@ import pandas as pd
 from riskdeck import Array, Evaluation
 from riskdeck.metrics import auc, events_of
 from riskdeck.plotting import ACCENT, MUTED, PRIMARY, new_figure
-from riskdeck_spatial.metrics import roc_curve
+from riskdeck_spatial.firms.metrics import roc_curve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,4 +1,4 @@
-"""Tables of firms from files and data frames: ``data=firms`` and ``data=ratings``."""
+"""Tables of firms from files and data frames: the base of ``data=firms`` and ``data=ratings``."""
 
 from __future__ import annotations
 
@@ -10,12 +10,8 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, InputError, ReadOptions, Source, Table, read_table
-from riskdeck_spatial.data import DefaultData, FirmData, RatingData
-from riskdeck_spatial.grades import DISTRESS, GRADES, filled_forward, grade_numbers, read_grades, spelling
-from riskdeck_spatial.networks.base import text_ids
-from riskdeck_spatial.networks.joining import joining_notes
-from riskdeck_spatial.networks.sources import LATITUDES, LONGITUDES, FirmRows, NetworkSource, as_network
-from riskdeck_spatial.reading import (
+from riskdeck_spatial.firms.data import FirmData
+from riskdeck_spatial.firms.reading.checks import (
     ID_NAMES,
     TIME_NAMES,
     chosen_column,
@@ -24,19 +20,17 @@ from riskdeck_spatial.reading import (
     require_distinct,
     require_no_stray_cells,
 )
+from riskdeck_spatial.firms.reading.joining import joining_notes
+from riskdeck_spatial.networks.base import text_ids
+from riskdeck_spatial.networks.sources import LATITUDES, LONGITUDES, FirmRows, NetworkSource, as_network
 
 _Firms = TypeVar("_Firms", bound=FirmData)
 
-_FLAGS = {
-    **dict.fromkeys(("1", "true", "yes", "y"), 1.0),
-    **dict.fromkeys(("0", "false", "no", "n"), 0.0),
-    "": np.nan,
-}
-_DEFAULT_NAMES = ("default", "defaulted", "default_flag", "is_default")
+DEFAULT_NAMES = ("default", "defaulted", "default_flag", "is_default")
 
 
 @dataclass(frozen=True, kw_only=True)
-class _FirmFile(Source, Generic[_Firms]):
+class FirmFile(Source, Generic[_Firms]):
     path: str
     id: str | None = None
     """Without a column of ids, firms are known by their row numbers and no list of links can be joined."""
@@ -147,7 +141,7 @@ class _FirmFile(Source, Generic[_Firms]):
         if self.covariates is None:
             numeric = table.numeric_columns()
             others = [name for name in table.columns if name != target and name not in taken]
-            if (flag := table.find(*_DEFAULT_NAMES)) in others:
+            if (flag := table.find(*DEFAULT_NAMES)) in others:
                 others.remove(flag)
                 table.notes.append(f"{flag!r} is an outcome too, so it is no covariate unless you name it.")
             names = [name for name in others if name in numeric]
@@ -227,104 +221,3 @@ def _gap_notes(data: FirmData) -> list[str]:
         "Missing covariate values, imputed from training rows": np.isnan(data.covariates),
     }
     return [f"{what}: {int(marks.sum()):,}." for what, marks in counts.items() if marks.any()]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Firms(_FirmFile[DefaultData]):
-    """A table of borrowers with a 0/1 default flag: a cross-section, or a panel."""
-
-    name: ClassVar[str] = "firms"
-    task: ClassVar[str] = "default"
-    _kind = DefaultData
-    _target_names = (*_DEFAULT_NAMES, "status", "target")
-
-    def _outcome(self, table: Table, column: str) -> Array:
-        try:
-            outcome = table.numbers(column, allow_missing=True)
-        except InputError:
-            codes, written = pd.factorize(table.text(column, allow_missing=True))
-            outcome = np.array([_FLAGS.get(word.casefold(), -1.0) for word in written])[codes]
-        valid = np.isin(outcome, (0, 1)) | np.isnan(outcome)
-        table.require(valid, column, "is not 0 or 1. Write 1 for a default, or for grades use data=ratings")
-        return outcome
-
-    @classmethod
-    def _likely_target(cls, table: Table) -> str | None:
-        if (named := super()._likely_target(table)) is not None or not table.find(*ID_NAMES):
-            return named
-        column = table.find("y", "y1")
-        is_flag = column is not None and set(table.text(column, allow_missing=True)) <= {"0", "1", ""}
-        return column if is_flag else None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Ratings(_FirmFile[RatingData]):
-    """A table of borrowers with a letter grade, or a numeric rating on which higher is riskier."""
-
-    name: ClassVar[str] = "ratings"
-    task: ClassVar[str] = "rating"
-    _kind = RatingData
-    _target_names = ("rating", "grade")
-
-    scale: tuple[str, ...] = ()
-    """Your own grades, best first, in place of the 18 from AAA to D."""
-    distress: float | str | None = None
-    """The grade or number from which on a firm counts as in default. On the 18 grades, CCC."""
-    fill: bool = False
-    """In a panel, give a row with no rating the firm's latest earlier one, to be fitted but never scored."""
-
-    inputs = (*_FirmFile.inputs, "fill")
-
-    def validate(self) -> None:
-        self.require(
-            len({spelling(grade) for grade in self.scale}) == len(self.scale), "scale", "distinct grades"
-        )
-        if isinstance(self.distress, str):
-            self.require(
-                spelling(self.distress) in grade_numbers(self.scale), "distress", "a grade or a number"
-            )
-
-    def _in_letters(self, table: Table, column: str) -> bool:
-        """The first rating decides, so that a slip further down is reported as what it is."""
-        present = np.flatnonzero(~table.missing(column))[:1]
-        cells = table.select(np.isin(np.arange(len(table)), present)).text(column)
-        return bool(self.scale) or any(cell[:1].isalpha() for cell in cells)
-
-    def _outcome(self, table: Table, column: str) -> Array:
-        if self._in_letters(table, column):
-            return read_grades(table, column, self.scale)
-        return table.numbers(column, allow_missing=True)
-
-    def _completed(self, data: RatingData, table: Table) -> RatingData:
-        if self.fill and data.is_panel and not data.observed.all():
-            filled = filled_forward(data.outcome, data.firm, data.period)
-            if (carried := ~data.observed & ~np.isnan(filled)).any():
-                table.notes.append(
-                    f"Missing ratings, filled with the firm's latest earlier one: {int(carried.sum()):,}. "
-                    "They are fitted, but not scored."
-                )
-                data = replace(data, outcome=filled, carried=carried)
-        data = replace(data, distress=self._distress(data, table))
-        if (events := data.events) is not None and len(np.unique(events[data.observed])) == 1:
-            table.notes.append(
-                f"{'Every' if np.nanmax(events) else 'No'} rating counts as a default, so there is no AUC. "
-                "Check data.distress."
-            )
-        return data
-
-    def _distress(self, data: RatingData, table: Table) -> float | None:
-        if self.distress is not None:
-            # On a scale whose grades are numerals, a number means that grade and not its place.
-            grade = self.distress if isinstance(self.distress, str) else f"{self.distress:g}"
-            return grade_numbers(self.scale).get(spelling(grade)) or float(self.distress)
-        ratings = data.outcome[data.observed]
-        numbered = np.isin(ratings, np.arange(1, len(GRADES) + 1)).all() and (ratings >= DISTRESS).any()
-        if not self.scale and (numbered or self._in_letters(table, data.target_column)):
-            table.notes.append(
-                f"Ratings from {DISTRESS:g} (CCC) on count as defaults; data.distress sets this."
-            )
-            return DISTRESS
-        table.notes.append(
-            "For the AUC and confusion figures, say which ratings are defaults: data.distress=..."
-        )
-        return None

@@ -1,10 +1,10 @@
-"""The default and rating tasks."""
+"""The backtests of firms, which the default and rating tasks share."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,6 @@ from riskdeck import (
     Array,
     Backtest,
     Dependence,
-    Evaluation,
     InputError,
     Predictive,
     Split,
@@ -21,20 +20,14 @@ from riskdeck import (
     stratified_folds,
     time_splits,
 )
-from riskdeck_spatial.data import DefaultData, FirmData, RatingData
-from riskdeck_spatial.fits import FirmFit
-from riskdeck_spatial.metrics import CONFUSION_METRICS, youden_threshold
+from riskdeck_spatial.firms.data import FirmData, FirmQuery
+from riskdeck_spatial.firms.fit import FirmFit
+from riskdeck_spatial.firms.metrics import CONFUSION_METRICS, youden_threshold
 from riskdeck_spatial.networks.graphs import firm_ids
 from riskdeck_spatial.networks.links import LinkNetwork
-from riskdeck_spatial.query import FirmQuery
-from riskdeck_spatial.simulated import SimulatedFirms, SimulatedRatings
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _FOLDS = 5
-_MONTHLY_GAP = 3
-_RANKING = (
+RANKING_METRICS = (
     "auc",
     *(f"qrec{kind}_{share}" for kind in ("", "_bound") for share in (0.03, 0.05, 0.1, 0.5)),
     *("rg", "rg_max", "rg_norm", "rga"),
@@ -52,7 +45,7 @@ def _positions(data: FirmData, roster: FirmData) -> Array:
     )
 
 
-class _FirmTask(Task):
+class FirmTask(Task):
     """Panels are tested on their last periods, and cross-sections in stratified folds."""
 
     def splits(self, data: FirmData, backtest: Backtest, rng: np.random.Generator) -> Iterator[Split]:
@@ -206,54 +199,3 @@ class _FirmTask(Task):
         outcome[changed] = rng.choice(data.outcome[data.observed], changed.sum())
         beyond = data.period > data.periods.get_loc(split.query.data.periods[-1])
         return replace(data, outcome=outcome, covariates=data.covariates + beyond[:, None])
-
-
-class DefaultTask(_FirmTask):
-    """Which firms default? Probabilities, ranked by the area under the ROC curve."""
-
-    name = "default"
-    data_type = DefaultData
-    metrics = (*_RANKING, "brier", "log_score")
-    primary_metric = "auc"
-    baseline = "base_rate"
-    headline = ("test.qrec_0.1", "test.log_score", "train.auc")
-    simulated_source = SimulatedFirms
-    template_module = "riskdeck_spatial.templates.default"
-
-    def _default_gap(self, data: FirmData) -> int:
-        """A default is 90 days past due, so monthly outcomes come late. Short panels cannot spare that."""
-        monthly = isinstance(data.periods, pd.PeriodIndex) and data.periods.freqstr == "M"
-        return _MONTHLY_GAP if monthly and data.last_observed >= 2 * _MONTHLY_GAP + 1 else 0
-
-    def example(self) -> DefaultData:
-        return SimulatedFirms(firms=150, periods=6).load()
-
-    def plots(self, evaluation: Evaluation) -> dict[str, Figure]:
-        from riskdeck_spatial.plots import calibration_plot, ranking_plots
-
-        return ranking_plots(evaluation) | {"calibration": calibration_plot(evaluation, "default rate")}
-
-
-class RatingTask(_FirmTask):
-    """What rating does a firm get? Distributions on the rating scale, ranked by their squared error."""
-
-    name = "rating"
-    data_type = RatingData
-    metrics = ("rmse", "mae", "r2", "crps", "log_score", "coverage_90", *_RANKING)
-    primary_metric = "rmse"
-    baseline = "mean_rating"
-    headline = ("test.auc", "test.r2", "train.r2")
-    simulated_source = SimulatedRatings
-    template_module = "riskdeck_spatial.templates.rating"
-
-    def _truth(self, data: FirmData, rows: Array, **more: Array) -> pd.DataFrame:
-        events = data.events
-        return super()._truth(data, rows, **more, **({} if events is None else {"event": events[rows]}))
-
-    def example(self) -> RatingData:
-        return SimulatedRatings(firms=150, periods=6).load()
-
-    def plots(self, evaluation: Evaluation) -> dict[str, Figure]:
-        from riskdeck_spatial.plots import calibration_plot, ranking_plots
-
-        return ranking_plots(evaluation) | {"calibration": calibration_plot(evaluation, "rating")}

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, InputError, ReadOptions, Source, Table, read_table
+from riskdeck_spatial.firms.reading.checks import TIME_NAMES, chosen_column
 from riskdeck_spatial.networks.base import Network
 from riskdeck_spatial.networks.links import LinkNetwork
 from riskdeck_spatial.networks.nearest import NearestNetwork
 from riskdeck_spatial.networks.sectors import SectorNetwork, read_flows
 from riskdeck_spatial.periods import coarser, on_calendar
-from riskdeck_spatial.reading import TIME_NAMES, chosen_column
 
 LONGITUDES, LATITUDES = ("long", "lon", "lng", "longitude"), ("lat", "latitude")
 _PAYERS, _PAYEES = ("payer", "source", "from", "customer"), ("payee", "target", "to", "supplier")

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, InputError, ReadOptions, Table, read_table
+from riskdeck_spatial.firms.reading.checks import ID_NAMES, chosen_column, require_distinct
 from riskdeck_spatial.networks.base import text_ids
 from riskdeck_spatial.networks.links import LinkNetwork
 from riskdeck_spatial.networks.sources import non_negative
 from riskdeck_spatial.networks.weights import reciprocal
-from riskdeck_spatial.reading import ID_NAMES, chosen_column, require_distinct
 
 _TOLERANCE = 1e-12
 _MOST_ROUNDS = 100_000

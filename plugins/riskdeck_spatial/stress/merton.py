@@ -13,8 +13,8 @@ import scipy
 
 from riskdeck import Array, InputError, ReadOptions, Seed, Table, check_limit, read_table
 from riskdeck.plotting import ACCENT, PRIMARY, new_figure
+from riskdeck_spatial.firms.reading.checks import ID_NAMES, chosen_column, require_distinct
 from riskdeck_spatial.networks.sources import as_network, non_negative
-from riskdeck_spatial.reading import ID_NAMES, chosen_column, require_distinct
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,11 +10,11 @@ import pandas as pd
 import scipy
 
 from riskdeck import Array, Fit, InputError
-from riskdeck_spatial.data import FirmData
-from riskdeck_spatial.fits import DefaultFit, FirmFit, Transmission
+from riskdeck_spatial.default.fit import DefaultFit
+from riskdeck_spatial.firms.data import FirmData, FirmQuery
+from riskdeck_spatial.firms.fit import FirmFit, Transmission
 from riskdeck_spatial.networks.base import text_ids
 from riskdeck_spatial.networks.weights import PanelWeights
-from riskdeck_spatial.query import FirmQuery
 
 _DEFAULTED = 0.99
 _NEGLIGIBLE = 1e-9

@@ -2,14 +2,14 @@
 
 from riskdeck import Metric, Model, Source, Task
 from riskdeck_volatility.history import metrics
-from riskdeck_volatility.history.data import IndexHistory
-from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery
+from riskdeck_volatility.history.data import IndexHistory, ReturnQuery
+from riskdeck_volatility.history.fit import ReturnFit
 from riskdeck_volatility.history.models.baselines import Historical, NormalReturns, StudentT
 from riskdeck_volatility.history.models.bayes_sv import BayesSV
-from riskdeck_volatility.history.models.cir_proxy import CirProxy
+from riskdeck_volatility.history.models.diffusion.cir_proxy import CirProxy
+from riskdeck_volatility.history.models.diffusion.heston_iterative import HestonIterative
+from riskdeck_volatility.history.models.diffusion.heston_ml import HestonML
 from riskdeck_volatility.history.models.garch import Garch
-from riskdeck_volatility.history.models.heston_iterative import HestonIterative
-from riskdeck_volatility.history.models.heston_ml import HestonML
 from riskdeck_volatility.history.simulated import SimulatedIndex
 from riskdeck_volatility.history.sources import SP500, IndexHistoryFile
 from riskdeck_volatility.history.task import IndexHistoryTask

@@ -163,3 +163,11 @@ class IndexHistory(Data):
             "periods_per_year": self.periods_per_year,
             "maturities": self.implied_vol.shape[1],
         }
+
+
+@dataclass(frozen=True, eq=False)
+class ReturnQuery:
+    """The log return from the last date of ``history`` over each of ``horizons``, in periods, ascending."""
+
+    history: IndexHistory
+    horizons: tuple[int, ...]

@@ -10,22 +10,14 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Fit, InputError, Predictive, Seed, Source, Table, checked_horizon
-from riskdeck_volatility.history.data import FEWEST_RETURNS, IndexHistory
-from riskdeck_volatility.history.distribution import QuantileGrid
+from riskdeck_volatility.history.data import FEWEST_RETURNS, IndexHistory, ReturnQuery
+from riskdeck_volatility.history.predictive import QuantileGrid
 from riskdeck_volatility.history.reading.calendar import period_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _YEARS_FOR_DRIFT = 3
-
-
-@dataclass(frozen=True, eq=False)
-class ReturnQuery:
-    """The log return from the last date of ``history`` over each of ``horizons``, in periods, ascending."""
-
-    history: IndexHistory
-    horizons: tuple[int, ...]
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

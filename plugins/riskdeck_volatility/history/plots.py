@@ -10,9 +10,10 @@ import pandas as pd
 
 from riskdeck import Array
 from riskdeck.plotting import ACCENT, MUTED, PALETTE, PRIMARY, draw_fan, new_figure, plain_text
-from riskdeck_volatility.history.distribution import QuantileGrid
-from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery
+from riskdeck_volatility.history.data import ReturnQuery
+from riskdeck_volatility.history.fit import ReturnFit
 from riskdeck_volatility.history.metrics import breaches
+from riskdeck_volatility.history.predictive import QuantileGrid
 from riskdeck_volatility.history.reading.calendar import period_name
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from riskdeck import Seed, Source, check_limit
 from riskdeck_volatility.history.data import FEWEST_RETURNS, TASK, IndexHistory
-from riskdeck_volatility.history.diffusion.dynamics import Dynamics, equity_premium
-from riskdeck_volatility.history.diffusion.quotes import Maturities, Quote, QuoteCurve
+from riskdeck_volatility.history.models.diffusion.dynamics import Dynamics, equity_premium
+from riskdeck_volatility.history.models.diffusion.quotes import Maturities, Quote, QuoteCurve
 from riskdeck_volatility.history.reading import calendar
 from riskdeck_volatility.history.reading.layout import Frequency
 from riskdeck_volatility.history.reading.maturities import years_to_expiry

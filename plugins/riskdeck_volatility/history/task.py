@@ -22,10 +22,10 @@ from riskdeck import (
     Task,
     time_splits,
 )
-from riskdeck_volatility.history.data import FEWEST_RETURNS, TASK, IndexHistory
-from riskdeck_volatility.history.distribution import QuantileGrid
-from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery
+from riskdeck_volatility.history.data import FEWEST_RETURNS, TASK, IndexHistory, ReturnQuery
+from riskdeck_volatility.history.fit import ReturnFit
 from riskdeck_volatility.history.metrics import METRICS, overlap_of
+from riskdeck_volatility.history.predictive import QuantileGrid
 from riskdeck_volatility.history.simulated import SimulatedIndex
 
 if TYPE_CHECKING:

@@ -5,8 +5,9 @@ from riskdeck_volatility.surface import metrics
 from riskdeck_volatility.surface.data import OptionQuery, OptionSurface
 from riskdeck_volatility.surface.fit import SurfaceFit
 from riskdeck_volatility.surface.models.black_scholes import BlackScholes
-from riskdeck_volatility.surface.models.heston import BatesSurface, HestonSurface
-from riskdeck_volatility.surface.sources import OptionChain, SimulatedSurface, VolSurface
+from riskdeck_volatility.surface.models.heston.models import BatesSurface, HestonSurface
+from riskdeck_volatility.surface.simulated import SimulatedSurface
+from riskdeck_volatility.surface.sources import OptionChain, VolSurface
 from riskdeck_volatility.surface.task import OptionSurfaceTask
 
 MODELS: tuple[type[Model], ...] = (BlackScholes, HestonSurface, BatesSurface)

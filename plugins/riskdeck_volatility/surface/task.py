@@ -12,7 +12,7 @@ import pandas as pd
 from riskdeck import Array, Backtest, Dependence, Evaluation, InputError, Predictive, Split, Task
 from riskdeck_volatility.surface.data import TASK, OptionSurface
 from riskdeck_volatility.surface.fit import SurfaceFit
-from riskdeck_volatility.surface.sources import SimulatedSurface
+from riskdeck_volatility.surface.simulated import SimulatedSurface
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

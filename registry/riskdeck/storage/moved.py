@@ -6,7 +6,8 @@ import importlib.util
 import sys
 from collections.abc import Mapping
 from importlib.machinery import ModuleSpec
-from types import ModuleType
+from types import CodeType, ModuleType
+from typing import Any
 
 _MOVED: dict[str, str] = {}
 
@@ -29,6 +30,11 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         new = _new_name(name)
         return ModuleSpec(name, self, loader_state=new) if new and importlib.util.find_spec(new) else None
+
+    def get_code(self, name: str) -> CodeType:
+        """For ``python -m``."""
+        spec: Any = importlib.util.find_spec(_new_name(name) or name)
+        return spec.loader.get_code(spec.name)
 
     def exec_module(self, module: ModuleType) -> None:
         assert module.__spec__ is not None

@@ -3,7 +3,7 @@ import pytest
 import scipy.stats
 
 from riskdeck_count import CountPredictive
-from riskdeck_count.distributions import dispersion_slopes, log_mass
+from riskdeck_count.predictive.negative_binomial import dispersion_slopes, log_mass
 
 
 def masses(means, dispersion):

@@ -5,7 +5,7 @@ import pytest
 
 from riskdeck import InputError
 from riskdeck_mortality import PoissonLeeCarter
-from riskdeck_mortality.command import LIFE
+from riskdeck_mortality.commands.life import LIFE
 
 
 @pytest.fixture(scope="module")

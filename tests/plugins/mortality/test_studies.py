@@ -6,7 +6,7 @@ import yaml
 
 from riskdeck import evaluate
 from riskdeck_mortality import HMD, LeeCarter, OrnsteinUhlenbeck, SimulatedMortality
-from riskdeck_mortality.studies import backtest_tables, both_sexes
+from riskdeck_mortality.studies.backtest import backtest_tables, both_sexes
 
 STUDY = Path(__file__).parents[3] / "experiments" / "mortality_backtest.yaml"
 PUBLISHED = yaml.safe_load(STUDY.read_text())["published"]

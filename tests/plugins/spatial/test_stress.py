@@ -10,7 +10,7 @@ from scipy.special import logit
 
 from riskdeck import InputError
 from riskdeck_spatial import SEM, SLM, Logit, SpatialLogit, liquidity_cascade, merton_losses, shock
-from riskdeck_spatial.stress.command import STRESS
+from riskdeck_spatial.commands.stress import STRESS
 from spatial_cases import borrowers, defaults, rated_firms, ratings
 
 CHAIN = pd.DataFrame({"debtor": list("ABB"), "creditor": list("BCD"), "amount": [200, 100, 100]})

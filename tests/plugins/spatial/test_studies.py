@@ -14,8 +14,8 @@ from riskdeck_spatial import (
     SpatialLogit,
     ZScoreOLS,
 )
-from riskdeck_spatial.studies.network_zscore import network_zscore_findings
-from riskdeck_spatial.studies.spatial_logit import spatial_logit_findings, with_paper_ratios
+from riskdeck_spatial.default.studies.spatial_logit import spatial_logit_findings, with_paper_ratios
+from riskdeck_spatial.rating.studies.network_zscore import network_zscore_findings
 
 
 def published(study):

@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 
 from riskdeck import Metric, Model, Source, Task, hookimpl
-from riskdeck_time_to_default.data import LoanFile, SimulatedLoans
-from riskdeck_time_to_default.models import Cox, KaplanMeier
+from riskdeck_time_to_default.models.cox import Cox
+from riskdeck_time_to_default.models.kaplan_meier import KaplanMeier
+from riskdeck_time_to_default.simulated import SimulatedLoans
+from riskdeck_time_to_default.sources import LoanFile
 from riskdeck_time_to_default.task import CONCORDANCE, TimeToDefault
 
 RISKDECK_API = 1

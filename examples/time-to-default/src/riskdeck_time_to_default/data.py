@@ -1,15 +1,13 @@
-"""Loans with a duration each, and where they come from."""
+"""Loans with a duration each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, Data, ReadOptions, Source, Table, read_table
-
-TRUE_EFFECTS = {"leverage": 0.8, "size": -0.5}
+from riskdeck import Array, Data, Table
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -49,43 +47,3 @@ class Loans(Data):
 
     def summary(self) -> dict[str, Any]:
         return {"loans": len(self.duration), "defaults": int(self.defaulted.sum())}
-
-
-@dataclass(frozen=True, kw_only=True)
-class LoanFile(Source):
-    """A table with the columns id, duration and defaulted."""
-
-    name: ClassVar[str] = "loans"
-    task: ClassVar[str] = "time_to_default"
-
-    path: str
-    covariates: tuple[str, ...] = ()
-    read: ReadOptions = field(default_factory=ReadOptions)
-
-    def load(self) -> Loans:
-        return Loans.from_table(read_table(self.path, self.read), self.covariates)
-
-
-@dataclass(frozen=True, kw_only=True)
-class SimulatedLoans(Source):
-    """Weibull times to default with proportional hazards, censored at random."""
-
-    name: ClassVar[str] = "simulated_loans"
-    task: ClassVar[str] = "time_to_default"
-
-    loans: int = 800
-    seed: int = 0
-
-    def validate(self) -> None:
-        self.require(self.loans >= 20, "loans", "at least 20")
-
-    def load(self) -> Loans:
-        rng = np.random.default_rng(self.seed)
-        frame = pd.DataFrame(rng.normal(size=(self.loans, len(TRUE_EFFECTS))), columns=list(TRUE_EFFECTS))
-        risk = np.exp(frame @ pd.Series(TRUE_EFFECTS))
-        default_time = 80 * (rng.exponential(size=self.loans) / risk) ** (1 / 1.3)
-        last_seen = rng.uniform(6, 60, self.loans)
-        frame["id"] = [f"L{number:06d}" for number in range(self.loans)]
-        frame["duration"] = np.minimum(default_time, last_seen)
-        frame["defaulted"] = (default_time <= last_seen).astype(float)
-        return replace(Loans.from_table(read_table(frame), list(TRUE_EFFECTS)), label="simulated loans")

@@ -1,6 +1,7 @@
 """A baseline survival curve, raised to each loan's relative risk."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -74,3 +75,13 @@ class SurvivalFit(Fit):
 
     def example_input(self) -> pd.DataFrame:
         return self.centre.to_frame("new loan").T.rename_axis("id").reset_index()
+
+
+def shared_fields(data: Loans) -> dict[str, Any]:
+    if not data.defaulted.any():
+        raise InputError(f"{data.label} holds no default, so there is no time to default to estimate.")
+    return {
+        "times": np.unique([*data.duration[data.defaulted == 1], data.duration.max()]),
+        "centre": data.covariates.mean(),
+        "book": data.covariates[data.defaulted == 0],
+    }

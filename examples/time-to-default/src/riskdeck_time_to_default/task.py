@@ -9,8 +9,9 @@ import pandas as pd
 
 from riskdeck import Backtest, Evaluation, InputError, Metric, Split, Task, read_table, stratified_folds
 from riskdeck.plotting import new_figure
-from riskdeck_time_to_default.data import Loans, SimulatedLoans
+from riskdeck_time_to_default.data import Loans
 from riskdeck_time_to_default.fit import SurvivalFit
+from riskdeck_time_to_default.simulated import SimulatedLoans
 
 
 def concordance(table: pd.DataFrame) -> float:

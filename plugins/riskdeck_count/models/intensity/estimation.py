@@ -10,11 +10,11 @@ import numpy as np
 
 from riskdeck import Array, Storable
 from riskdeck_count.data import CountData
-from riskdeck_count.dispersion import log_dispersion_errors
-from riskdeck_count.distributions import log_mass
-from riskdeck_count.intensity.equation import Equation
-from riskdeck_count.intensity.likelihood import Likelihood
-from riskdeck_count.intensity.search import MARGIN, admissible_region, search
+from riskdeck_count.models.dispersion import log_dispersion_errors
+from riskdeck_count.models.intensity.equation import Equation
+from riskdeck_count.models.intensity.likelihood import Likelihood
+from riskdeck_count.models.intensity.search import MARGIN, admissible_region, search
+from riskdeck_count.predictive.negative_binomial import log_mass
 
 # An intensity this small under the log link means that a coefficient is on its way to infinity.
 _VANISHING = 2e-8

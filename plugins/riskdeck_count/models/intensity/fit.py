@@ -11,17 +11,17 @@ import pandas as pd
 import scipy
 
 from riskdeck import Array, Seed, check_limit, estimate_table, likelihood_statistics
-from riskdeck_count.base import CountFit, CountQuery, require_history, window_warnings
-from riskdeck_count.data import CountData
-from riskdeck_count.distributions import SMALLEST_INTENSITY, log_mass
-from riskdeck_count.intensity import hypotheses
-from riskdeck_count.intensity.estimation import Estimate, Parameters, estimate
-from riskdeck_count.intensity.futures import ASSUMPTIONS, Future, future_paths, scenario_values
-from riskdeck_count.intensity.paths import predictor, simulate
-from riskdeck_count.predictive import CountPredictive
+from riskdeck_count.data import CountData, CountQuery
+from riskdeck_count.fit import CountFit, require_history, window_warnings
+from riskdeck_count.models.intensity import hypotheses
+from riskdeck_count.models.intensity.estimation import Estimate, Parameters, estimate
+from riskdeck_count.models.intensity.futures import ASSUMPTIONS, Future, future_paths, scenario_values
+from riskdeck_count.models.intensity.paths import predictor, simulate
+from riskdeck_count.predictive.distribution import CountPredictive
+from riskdeck_count.predictive.negative_binomial import SMALLEST_INTENSITY, log_mass
 
 if TYPE_CHECKING:
-    from riskdeck_count.intensity.models import IntensityModel
+    from riskdeck_count.models.intensity.models import IntensityModel
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from riskdeck import Array
-from riskdeck_count.intensity.equation import Equation
+from riskdeck_count.models.intensity.equation import Equation
 
 
 def restrictions(equation: Equation) -> Iterator[tuple[str, Equation]]:

@@ -8,10 +8,10 @@ import numpy as np
 
 from riskdeck import Array
 from riskdeck_count.data import CountData
-from riskdeck_count.distributions import dispersion_slopes, log_kernel
-from riskdeck_count.intensity.equation import Equation, largest_root
-from riskdeck_count.intensity.recursion import Recursion
-from riskdeck_count.newton import Point, Slopes
+from riskdeck_count.models.intensity.equation import Equation, largest_root
+from riskdeck_count.models.intensity.recursion import Recursion
+from riskdeck_count.models.newton import Point, Slopes
+from riskdeck_count.predictive.negative_binomial import dispersion_slopes, log_kernel
 
 _LOG_INTENSITY_RANGE = (-600.0, 100.0)
 

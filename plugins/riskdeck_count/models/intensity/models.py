@@ -8,13 +8,13 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from riskdeck import Seed, check_limit
-from riskdeck_count.base import CountModel, presample_of, too_short
 from riskdeck_count.data import CountData
-from riskdeck_count.intensity.equation import TRANSFORMS, Equation, Regressor
-from riskdeck_count.intensity.estimation import estimate
-from riskdeck_count.intensity.fit import IntensityFit, assemble_fit
-from riskdeck_count.intensity.futures import Future
-from riskdeck_count.intensity.recovery import simulated_case
+from riskdeck_count.fit import CountModel, presample_of, too_short
+from riskdeck_count.models.intensity.equation import TRANSFORMS, Equation, Regressor
+from riskdeck_count.models.intensity.estimation import estimate
+from riskdeck_count.models.intensity.fit import IntensityFit, assemble_fit
+from riskdeck_count.models.intensity.futures import Future
+from riskdeck_count.models.intensity.recovery import simulated_case
 
 Lags = int | tuple[int, ...]
 """An order k, which stands for the lags 1 to k, or the lags themselves."""

@@ -9,9 +9,9 @@ import numpy as np
 
 from riskdeck import Array
 from riskdeck_count.data import CountData
-from riskdeck_count.distributions import LARGEST_INTENSITY, draw_counts
-from riskdeck_count.intensity.estimation import Parameters
-from riskdeck_count.intensity.recursion import Recursion
+from riskdeck_count.models.intensity.estimation import Parameters
+from riskdeck_count.models.intensity.recursion import Recursion
+from riskdeck_count.predictive.negative_binomial import LARGEST_INTENSITY, draw_counts
 
 _LARGEST_LOG = math.log(LARGEST_INTENSITY)
 

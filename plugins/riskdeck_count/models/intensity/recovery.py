@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from riskdeck_count.data import CountData
-from riskdeck_count.intensity.equation import Equation
-from riskdeck_count.intensity.estimation import Parameters
-from riskdeck_count.intensity.paths import simulate
+from riskdeck_count.models.intensity.equation import Equation
+from riskdeck_count.models.intensity.estimation import Parameters
+from riskdeck_count.models.intensity.paths import simulate
 
 _PERIODS, _BURN_IN = 1500, 100
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from riskdeck import Array
 from riskdeck_count.data import CountData
-from riskdeck_count.intensity.equation import Equation
-from riskdeck_count.intensity.feedback import feed_back
+from riskdeck_count.models.intensity.equation import Equation
+from riskdeck_count.models.intensity.feedback import feed_back
 
 
 class Recursion:

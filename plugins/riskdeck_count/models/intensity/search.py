@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from riskdeck import Array
-from riskdeck_count.dispersion import LARGEST_DISPERSION, smallest_dispersion, starting_dispersion
-from riskdeck_count.distributions import rounding_error
-from riskdeck_count.intensity.equation import Equation
-from riskdeck_count.intensity.likelihood import Likelihood
-from riskdeck_count.newton import Constraints, Maximum, maximise
+from riskdeck_count.models.dispersion import LARGEST_DISPERSION, smallest_dispersion, starting_dispersion
+from riskdeck_count.models.intensity.equation import Equation
+from riskdeck_count.models.intensity.likelihood import Likelihood
+from riskdeck_count.models.newton import Constraints, Maximum, maximise
+from riskdeck_count.predictive.negative_binomial import rounding_error
 
 MARGIN = 1e-8
 """How far inside an open bound the estimates stay."""

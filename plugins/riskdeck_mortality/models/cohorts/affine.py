@@ -11,10 +11,10 @@ import pandas as pd
 import scipy
 
 from riskdeck import Array, InputError, estimate_table, likelihood_statistics
-from riskdeck_mortality.cohorts.base import CohortFit, CohortModel, Step
-from riskdeck_mortality.cohorts.processes import EulerSquareRoot, Gaussian, Process, SquareRoot
 from riskdeck_mortality.data import MortalityData
-from riskdeck_mortality.model import DEFAULT_HORIZON
+from riskdeck_mortality.fit import DEFAULT_HORIZON
+from riskdeck_mortality.models.cohorts.base import CohortFit, CohortModel, Step
+from riskdeck_mortality.models.cohorts.processes import EulerSquareRoot, Gaussian, Process, SquareRoot
 from riskdeck_mortality.plots import parameter_plot
 from riskdeck_mortality.simulated import SimulatedMortality
 

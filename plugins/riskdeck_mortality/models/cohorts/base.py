@@ -11,8 +11,8 @@ import numpy as np
 
 from riskdeck import Array, InputError
 from riskdeck_mortality.data import MortalityData
-from riskdeck_mortality.factors.dynamics import RandomWalk
-from riskdeck_mortality.model import MortalityFit, MortalityModel
+from riskdeck_mortality.fit import MortalityFit, MortalityModel
+from riskdeck_mortality.models.factors.dynamics import RandomWalk
 
 Step = Callable[[Array, Array], Array]
 """From the rates of all ages but the last, a column a path, and their years of birth, to next year's."""

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, estimate_table, likelihood_statistics
-from riskdeck_mortality.cohorts.base import CohortFit, CohortModel, Step
 from riskdeck_mortality.data import MortalityData
+from riskdeck_mortality.models.cohorts.base import CohortFit, CohortModel, Step
 from riskdeck_mortality.plots import correlation_plot
 from riskdeck_mortality.simulated import SimulatedMortality
 

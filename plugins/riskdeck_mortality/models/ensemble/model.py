@@ -11,10 +11,10 @@ import pandas as pd
 
 from riskdeck import Array, estimate_table
 from riskdeck_mortality.data import MortalityData
-from riskdeck_mortality.ensemble.calibration import Trial, calibrated_spread, stacked_weights
-from riskdeck_mortality.ensemble.surface import TYPICAL_SD, Surface
-from riskdeck_mortality.factors.poisson import CBD, PoissonLeeCarter, RenshawHaberman
-from riskdeck_mortality.model import MortalityFit, MortalityModel, poisson_spread
+from riskdeck_mortality.fit import MortalityFit, MortalityModel, poisson_spread
+from riskdeck_mortality.models.ensemble.calibration import Trial, calibrated_spread, stacked_weights
+from riskdeck_mortality.models.ensemble.surface import TYPICAL_SD, Surface
+from riskdeck_mortality.models.factors.poisson import CBD, PoissonLeeCarter, RenshawHaberman
 
 _SURFACE = "surface"
 _MEMBERS = (PoissonLeeCarter(), RenshawHaberman(), CBD())

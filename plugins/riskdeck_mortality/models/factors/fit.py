@@ -10,9 +10,9 @@ import pandas as pd
 
 from riskdeck import Array, InputError, estimate_table
 from riskdeck_mortality.data import MortalityData
-from riskdeck_mortality.factors.dynamics import CohortProcess, RandomWalk
-from riskdeck_mortality.factors.engine import ConstrainedInverse, Design, Effects, Structure
-from riskdeck_mortality.model import MortalityFit, MortalityModel, poisson_spread
+from riskdeck_mortality.fit import MortalityFit, MortalityModel, poisson_spread
+from riskdeck_mortality.models.factors.dynamics import CohortProcess, RandomWalk
+from riskdeck_mortality.models.factors.engine import ConstrainedInverse, Design, Effects, Structure
 from riskdeck_mortality.plots import parameter_plot
 
 if TYPE_CHECKING:

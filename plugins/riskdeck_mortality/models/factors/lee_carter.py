@@ -9,10 +9,10 @@ import numpy as np
 
 from riskdeck import Array, InputError, likelihood_statistics
 from riskdeck_mortality.data import MortalityData
-from riskdeck_mortality.factors.dynamics import RandomWalk
-from riskdeck_mortality.factors.engine import Design, Effects, Structure, deviance, with_unit_loading
-from riskdeck_mortality.factors.fit import FactorFit, FactorModel, dynamics_estimates
-from riskdeck_mortality.factors.recovery import factor_recovery_case
+from riskdeck_mortality.models.factors.dynamics import RandomWalk
+from riskdeck_mortality.models.factors.engine import Design, Effects, Structure, deviance, with_unit_loading
+from riskdeck_mortality.models.factors.fit import FactorFit, FactorModel, dynamics_estimates
+from riskdeck_mortality.models.factors.recovery import factor_recovery_case
 
 
 def lee_carter_structure(ages: Array, cohort_constraints: int = 0, clip: int = 0) -> Structure:

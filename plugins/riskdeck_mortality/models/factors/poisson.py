@@ -12,12 +12,12 @@ import scipy
 
 from riskdeck import Array, likelihood_statistics
 from riskdeck_mortality.data import MortalityData
-from riskdeck_mortality.factors.dynamics import CohortProcess, RandomWalk
-from riskdeck_mortality.factors.engine import Design, Structure, deviance, maximise
-from riskdeck_mortality.factors.fit import FactorFit, FactorModel, dynamics_estimates
-from riskdeck_mortality.factors.lee_carter import lee_carter_structure
-from riskdeck_mortality.factors.recovery import factor_recovery_case
-from riskdeck_mortality.model import FEWEST_YEARS
+from riskdeck_mortality.fit import FEWEST_YEARS
+from riskdeck_mortality.models.factors.dynamics import CohortProcess, RandomWalk
+from riskdeck_mortality.models.factors.engine import Design, Structure, deviance, maximise
+from riskdeck_mortality.models.factors.fit import FactorFit, FactorModel, dynamics_estimates
+from riskdeck_mortality.models.factors.lee_carter import lee_carter_structure
+from riskdeck_mortality.models.factors.recovery import factor_recovery_case
 
 _FEWEST_COHORTS = 6
 _WEAK_STANDARD_ERROR = 0.5

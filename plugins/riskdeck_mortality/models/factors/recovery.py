@@ -9,8 +9,8 @@ import numpy as np
 
 from riskdeck import Array
 from riskdeck_mortality.data import MortalityData
-from riskdeck_mortality.factors.engine import Design, Structure
-from riskdeck_mortality.factors.fit import drift_names
+from riskdeck_mortality.models.factors.engine import Design, Structure
+from riskdeck_mortality.models.factors.fit import drift_names
 from riskdeck_mortality.simulated import SimulatedMortality
 
 

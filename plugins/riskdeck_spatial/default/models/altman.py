@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Bernoulli, Model, Seed
-from riskdeck_spatial.data import DefaultData, FirmData
-from riskdeck_spatial.fits import DefaultFit
-from riskdeck_spatial.models.logistic import calibrate, score_design, with_bounds
-from riskdeck_spatial.preparation import Preparation, require_variation
-from riskdeck_spatial.query import FirmQuery
+from riskdeck_spatial.default.data import DefaultData
+from riskdeck_spatial.default.fit import DefaultFit
+from riskdeck_spatial.default.models.logistic import calibrate, score_design, with_bounds
+from riskdeck_spatial.firms.data import FirmData, FirmQuery
+from riskdeck_spatial.firms.models.preparation import Preparation, require_variation
 
 _COEFFICIENTS = np.array([1.2, 1.4, 3.3, 0.6, 0.999])
 _RATIOS = {

@@ -9,7 +9,7 @@ import pandas as pd
 import scipy
 
 from riskdeck import Array, Bernoulli, estimate_table
-from riskdeck_spatial.models.algebra import balancing, standard_errors
+from riskdeck_spatial.firms.models.algebra import balancing, standard_errors
 from riskdeck_spatial.networks.weights import row_products
 
 _Z_95 = 1.6448536269514722

@@ -10,13 +10,19 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Bernoulli, Seed, estimate_table, likelihood_statistics
-from riskdeck_spatial.data import DefaultData
-from riskdeck_spatial.fits import DefaultFit
-from riskdeck_spatial.models.algebra import balancing, cluster_sums, has_repeats, standard_errors
-from riskdeck_spatial.models.logistic import climb, information, log_likelihood, separation, with_bounds
-from riskdeck_spatial.preparation import Preparation, PreparedModel
-from riskdeck_spatial.query import FirmQuery
-from riskdeck_spatial.simulated import SimulatedFirms
+from riskdeck_spatial.default.data import DefaultData
+from riskdeck_spatial.default.fit import DefaultFit
+from riskdeck_spatial.default.models.logistic import (
+    climb,
+    information,
+    log_likelihood,
+    separation,
+    with_bounds,
+)
+from riskdeck_spatial.default.simulated import SimulatedFirms
+from riskdeck_spatial.firms.data import FirmQuery
+from riskdeck_spatial.firms.models.algebra import balancing, cluster_sums, has_repeats, standard_errors
+from riskdeck_spatial.firms.models.preparation import Preparation, PreparedModel
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

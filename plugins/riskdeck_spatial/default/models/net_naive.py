@@ -8,13 +8,13 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from riskdeck import Array, Bernoulli, InputError, Model, Seed
-from riskdeck_spatial.data import NEEDS_NETWORK, DefaultData, FirmData
-from riskdeck_spatial.fits import DefaultFit
-from riskdeck_spatial.models.logistic import calibrate, score_design, with_bounds
+from riskdeck_spatial.default.data import DefaultData
+from riskdeck_spatial.default.fit import DefaultFit
+from riskdeck_spatial.default.models.logistic import calibrate, score_design, with_bounds
+from riskdeck_spatial.firms.data import NEEDS_NETWORK, FirmData, FirmQuery
+from riskdeck_spatial.firms.models.preparation import require_variation
 from riskdeck_spatial.networks.base import Network, Period
 from riskdeck_spatial.networks.weights import Weights
-from riskdeck_spatial.preparation import require_variation
-from riskdeck_spatial.query import FirmQuery
 
 
 class _Exposures:

@@ -11,17 +11,23 @@ import pandas as pd
 import scipy
 
 from riskdeck import Array, Bernoulli, Seed, estimate_table
-from riskdeck_spatial.data import NEEDS_NETWORK, DefaultData, FirmData
-from riskdeck_spatial.fits import DefaultFit, Transmission
-from riskdeck_spatial.models.algebra import balancing, independent, standard_errors
-from riskdeck_spatial.models.effects import effects_table
-from riskdeck_spatial.models.gmm import Estimate, Moments, SpatialIndex, inverse_root
-from riskdeck_spatial.models.identification import unidentified, weakness
-from riskdeck_spatial.models.isolated import Isolated, average_neighbours, treat_isolated
-from riskdeck_spatial.models.logistic import climb, separation, with_bounds
-from riskdeck_spatial.preparation import Preparation, PreparedModel, require_full_rank, require_variation
-from riskdeck_spatial.query import FirmQuery
-from riskdeck_spatial.simulated import SimulatedFirms
+from riskdeck_spatial.default.data import DefaultData
+from riskdeck_spatial.default.fit import DefaultFit
+from riskdeck_spatial.default.models.gmm import Estimate, Moments, SpatialIndex, inverse_root
+from riskdeck_spatial.default.models.logistic import climb, separation, with_bounds
+from riskdeck_spatial.default.simulated import SimulatedFirms
+from riskdeck_spatial.firms.data import NEEDS_NETWORK, FirmData, FirmQuery
+from riskdeck_spatial.firms.fit import Transmission
+from riskdeck_spatial.firms.models.algebra import balancing, independent, standard_errors
+from riskdeck_spatial.firms.models.effects import effects_table
+from riskdeck_spatial.firms.models.identification import unidentified, weakness
+from riskdeck_spatial.firms.models.isolated import Isolated, average_neighbours, treat_isolated
+from riskdeck_spatial.firms.models.preparation import (
+    Preparation,
+    PreparedModel,
+    require_full_rank,
+    require_variation,
+)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from riskdeck import Evaluation, Findings
 from riskdeck.metrics import auc, qrec, qrec_bound
-from riskdeck_spatial.bayesian.scenarios import SimulatedCar
+from riskdeck_spatial.default.models.bayesian.scenarios import SimulatedCar
 
 _SHARES = (0.03, 0.05, 0.1, 0.5)
 _MEASURES = ("AUC", *(f"QREC {share:.0%}" for share in _SHARES))

@@ -12,9 +12,9 @@ import pandas as pd
 from riskdeck import Evaluation, Findings, Source, read_table
 from riskdeck.metrics import events_of
 from riskdeck.plotting import MUTED, new_figure
-from riskdeck_spatial.plots import curve_points
-from riskdeck_spatial.sources import Firms
-from riskdeck_spatial.studies.labels import by_label, metric_table, unconverged_notes
+from riskdeck_spatial.default.sources import Firms
+from riskdeck_spatial.firms.plots import curve_points
+from riskdeck_spatial.firms.studies.labels import by_label, metric_table, unconverged_notes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

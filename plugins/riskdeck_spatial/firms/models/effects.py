@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array
-from riskdeck_spatial.models.algebra import standard_errors
+from riskdeck_spatial.firms.models.algebra import standard_errors
 
 _STEP = 1e-6
 

@@ -1,7 +1,7 @@
 """What to say where the data tell little or nothing about a spatial parameter."""
 
 from riskdeck import InputError
-from riskdeck_spatial.data import FirmData
+from riskdeck_spatial.firms.data import FirmData
 
 _WEAK_SE = 0.5
 """From this standard error on, a 95% interval is about as wide as the whole range from −1 to 1."""

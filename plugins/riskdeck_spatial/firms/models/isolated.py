@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from riskdeck import Array, InputError
-from riskdeck_spatial.data import FirmData
+from riskdeck_spatial.firms.data import FirmData
 
 Isolated = Literal["intercept", "zero"]
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, InputError, Model, Storable
-from riskdeck_spatial.data import FirmData
+from riskdeck_spatial.firms.data import FirmData
 
 _COLLINEAR = 1e-12
 

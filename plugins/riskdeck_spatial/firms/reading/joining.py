@@ -9,7 +9,7 @@ import numpy as np
 from riskdeck import InputError
 
 if TYPE_CHECKING:
-    from riskdeck_spatial.data import FirmData
+    from riskdeck_spatial.firms.data import FirmData
 
 
 def joining_notes(data: FirmData) -> list[str]:

@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, InputError, Table
-from riskdeck_spatial.data import FirmData
+from riskdeck_spatial.firms.data import FirmData, FirmQuery
+from riskdeck_spatial.firms.reading.checks import first_rows, read_covariates, require_distinct
 from riskdeck_spatial.networks.base import Network, text_ids
 from riskdeck_spatial.networks.sources import FirmRows, as_network
 from riskdeck_spatial.periods import ordinal, read_like
-from riskdeck_spatial.query import FirmQuery
-from riskdeck_spatial.reading import first_rows, read_covariates, require_distinct
 
 
 def read_newer(recent: FirmData, table: Table, links: Any) -> FirmData:

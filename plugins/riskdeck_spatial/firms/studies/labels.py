@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Evaluation, Model
-from riskdeck_spatial.models.spatial_logit import SpatialLogit
+from riskdeck_spatial.default.models.spatial_logit import SpatialLogit
 
 
 def by_label(runs: Sequence[Evaluation]) -> dict[str, Evaluation]:

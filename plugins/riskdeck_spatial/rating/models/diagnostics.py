@@ -9,8 +9,8 @@ import pandas as pd
 import scipy
 
 from riskdeck import Array
-from riskdeck_spatial.models.algebra import balancing, independent
-from riskdeck_spatial.models.kelejian_prucha import UsedWeights
+from riskdeck_spatial.firms.models.algebra import balancing, independent
+from riskdeck_spatial.rating.models.kelejian_prucha import UsedWeights
 
 _CHUNK = 20_000
 _WHITE_MOST_WORK = 1e11

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from riskdeck import Array
-from riskdeck_spatial.models.algebra import cluster_sums
+from riskdeck_spatial.firms.models.algebra import cluster_sums
 from riskdeck_spatial.networks.weights import PanelWeights
 
 

@@ -9,15 +9,22 @@ import numpy as np
 import scipy
 
 from riskdeck import Array, InputError, Seed, estimate_table, likelihood_statistics
-from riskdeck_spatial.data import NEEDS_NETWORK, FirmData, RatingData
-from riskdeck_spatial.models.algebra import balancing, has_repeats, independent, standard_errors, standardise
-from riskdeck_spatial.models.diagnostics import residual_tests
-from riskdeck_spatial.models.identification import unidentified, weakness
-from riskdeck_spatial.models.isolated import Isolated, Treatment, average_neighbours, treat_isolated
-from riskdeck_spatial.models.kelejian_prucha import Regression, UsedWeights
-from riskdeck_spatial.models.zscore_fit import LinearRatingFit
-from riskdeck_spatial.preparation import PreparedModel, require_full_rank
-from riskdeck_spatial.simulated import SimulatedRatings
+from riskdeck_spatial.firms.data import NEEDS_NETWORK, FirmData
+from riskdeck_spatial.firms.models.algebra import (
+    balancing,
+    has_repeats,
+    independent,
+    standard_errors,
+    standardise,
+)
+from riskdeck_spatial.firms.models.identification import unidentified, weakness
+from riskdeck_spatial.firms.models.isolated import Isolated, Treatment, average_neighbours, treat_isolated
+from riskdeck_spatial.firms.models.preparation import PreparedModel, require_full_rank
+from riskdeck_spatial.rating.data import RatingData
+from riskdeck_spatial.rating.models.diagnostics import residual_tests
+from riskdeck_spatial.rating.models.kelejian_prucha import Regression, UsedWeights
+from riskdeck_spatial.rating.models.zscore_fit import LinearRatingFit
+from riskdeck_spatial.rating.simulated import SimulatedRatings
 
 _BOUND = 0.99
 """spreg's bound on λ, which here holds for ρ too."""

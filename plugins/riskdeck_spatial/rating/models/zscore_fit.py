@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Normal, Seed
-from riskdeck_spatial.data import FirmData
-from riskdeck_spatial.fits import RatingFit, Transmission
-from riskdeck_spatial.models.effects import effects_table
-from riskdeck_spatial.models.gaussian import conditional, marginal_variances
-from riskdeck_spatial.preparation import Preparation
-from riskdeck_spatial.query import FirmQuery
+from riskdeck_spatial.firms.data import FirmData, FirmQuery
+from riskdeck_spatial.firms.fit import Transmission
+from riskdeck_spatial.firms.models.effects import effects_table
+from riskdeck_spatial.firms.models.preparation import Preparation
+from riskdeck_spatial.rating.fit import RatingFit
+from riskdeck_spatial.rating.predictive import conditional, marginal_variances
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from riskdeck import Evaluation, Findings
-from riskdeck_spatial.studies.labels import by_label, metric_table, unconverged_notes
+from riskdeck_spatial.firms.studies.labels import by_label, metric_table, unconverged_notes
 
 _TABLE_4_7 = ("r2", "auc", "tpr", "fpr", "accuracy", "precision", "f_score", "threshold")
 

@@ -9,11 +9,11 @@ import numpy as np
 import scipy
 
 from riskdeck import Array, Model, Normal, Seed, estimate_table, likelihood_statistics
-from riskdeck_volatility.history.data import FEWEST_RETURNS, TASK, IndexHistory
-from riskdeck_volatility.history.distribution import LEVELS, QuantileGrid, sample_quantiles
-from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery, drift_warnings, recent, require_returns
-from riskdeck_volatility.history.likelihood import maximise
+from riskdeck_volatility.history.data import FEWEST_RETURNS, TASK, IndexHistory, ReturnQuery
+from riskdeck_volatility.history.fit import ReturnFit, drift_warnings, recent, require_returns
+from riskdeck_volatility.history.models.likelihood import maximise
 from riskdeck_volatility.history.models.paths import Shocks, check_paths, draw_seed, simulated_quantiles
+from riskdeck_volatility.history.predictive import LEVELS, QuantileGrid, sample_quantiles
 from riskdeck_volatility.history.simulated import history_of
 
 _KEPT_RETURNS = 10

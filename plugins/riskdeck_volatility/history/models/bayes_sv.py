@@ -14,11 +14,11 @@ import scipy
 
 from riskdeck import Array, Seed
 from riskdeck.bayes import BayesianModel, Posterior
-from riskdeck_volatility.history.data import FEWEST_RETURNS, TASK, IndexHistory
-from riskdeck_volatility.history.distribution import QuantileGrid
-from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery, recent, require_returns
+from riskdeck_volatility.history.data import FEWEST_RETURNS, TASK, IndexHistory, ReturnQuery
+from riskdeck_volatility.history.fit import ReturnFit, recent, require_returns
 from riskdeck_volatility.history.models.paths import check_paths, draw_seed
 from riskdeck_volatility.history.models.sv_forecast import StateFilter, normal_mixture_quantiles
+from riskdeck_volatility.history.predictive import QuantileGrid
 from riskdeck_volatility.history.simulated import history_of
 
 if TYPE_CHECKING:

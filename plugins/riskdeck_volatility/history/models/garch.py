@@ -12,10 +12,10 @@ import pandas as pd
 import scipy
 
 from riskdeck import Array, Model, Seed, estimate_table, likelihood_statistics
-from riskdeck_volatility.history.data import TASK, IndexHistory
-from riskdeck_volatility.history.distribution import LEVELS, QuantileGrid
-from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery, drift_warnings, recent, require_returns
+from riskdeck_volatility.history.data import TASK, IndexHistory, ReturnQuery
+from riskdeck_volatility.history.fit import ReturnFit, drift_warnings, recent, require_returns
 from riskdeck_volatility.history.models.paths import Shocks, check_paths, draw_seed, simulated_quantiles
+from riskdeck_volatility.history.predictive import LEVELS, QuantileGrid
 from riskdeck_volatility.history.simulated import history_of
 
 if TYPE_CHECKING:

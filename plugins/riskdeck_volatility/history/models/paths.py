@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from riskdeck import Array, Model, Seed, check_limit
-from riskdeck_volatility.history.distribution import LEVELS, sample_quantiles
+from riskdeck_volatility.history.predictive import LEVELS, sample_quantiles
 
 _POOL = 2**18
 

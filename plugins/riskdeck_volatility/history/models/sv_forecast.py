@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from riskdeck import Array
-from riskdeck_volatility.history.distribution import cdf_quantiles
+from riskdeck_volatility.history.predictive import cdf_quantiles
 
 _STATES = 96
 _BINS = 48

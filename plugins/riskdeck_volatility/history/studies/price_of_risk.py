@@ -9,8 +9,8 @@ import pandas as pd
 
 from riskdeck import Evaluation, Findings, Fit, InputError
 from riskdeck_volatility.history.data import IndexHistory
-from riskdeck_volatility.history.models.cir_proxy import CirProxy, sample_statistics
-from riskdeck_volatility.history.models.diffusion_fit import HestonHistoryFit
+from riskdeck_volatility.history.models.diffusion.cir_proxy import CirProxy, sample_statistics
+from riskdeck_volatility.history.models.diffusion.fit import HestonHistoryFit
 from riskdeck_volatility.history.reading.calendar import period_name
 from riskdeck_volatility.history.simulated import SimulatedIndex
 from riskdeck_volatility.history.studies.yearly_returns import yearly_return_table

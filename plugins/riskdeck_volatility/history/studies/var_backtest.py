@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from riskdeck import Evaluation, Findings
-from riskdeck_volatility.history.distribution import VAR_LEVELS
 from riskdeck_volatility.history.metrics import breaches, overlap_of
+from riskdeck_volatility.history.predictive import VAR_LEVELS
 
 
 def coverage_tables(runs: Sequence[Evaluation], published: Mapping[str, Any]) -> Findings:

@@ -10,10 +10,10 @@ import scipy
 
 from riskdeck import Array
 from riskdeck_volatility.history.data import IndexHistory
-from riskdeck_volatility.history.diffusion.dynamics import equity_premium
-from riskdeck_volatility.history.distribution import VAR_LEVELS
-from riskdeck_volatility.history.models.cir_proxy import sample_statistics
-from riskdeck_volatility.history.models.diffusion_fit import HestonHistoryFit
+from riskdeck_volatility.history.models.diffusion.cir_proxy import sample_statistics
+from riskdeck_volatility.history.models.diffusion.dynamics import equity_premium
+from riskdeck_volatility.history.models.diffusion.fit import HestonHistoryFit
+from riskdeck_volatility.history.predictive import VAR_LEVELS
 from riskdeck_volatility.pricing import simulate_heston
 
 _PATHS = 15_000

@@ -8,8 +8,8 @@ import numpy as np
 from riskdeck import Model, Normal, Seed, estimate_table
 from riskdeck_volatility.surface.data import TASK, OptionQuery, OptionSurface
 from riskdeck_volatility.surface.fit import SurfaceFit
-from riskdeck_volatility.surface.sources import SimulatedSurface
-from riskdeck_volatility.surface.uncertainty import Uncertainty, error_statistics
+from riskdeck_volatility.surface.models.uncertainty import Uncertainty, error_statistics
+from riskdeck_volatility.surface.simulated import SimulatedSurface
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

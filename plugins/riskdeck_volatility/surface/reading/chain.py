@@ -10,9 +10,9 @@ import scipy
 from riskdeck import Array, Table
 from riskdeck_volatility.pricing import implied_volatility
 from riskdeck_volatility.surface.data import DAYS_A_YEAR, OPTION_COLUMNS, OptionSurface
+from riskdeck_volatility.surface.reading.filtering import Sieve
 from riskdeck_volatility.surface.reading.layout import QuoteLayout
 from riskdeck_volatility.surface.reading.parity import discount_mismatch, parity_curves
-from riskdeck_volatility.surface.reading.sieve import Sieve
 from riskdeck_volatility.surface.reading.volatilities import HIGHEST_VOLATILITY
 
 _TYPES = {"c": "call", "call": "call", "calls": "call", "p": "put", "put": "put", "puts": "put"}

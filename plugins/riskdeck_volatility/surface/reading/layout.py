@@ -10,7 +10,7 @@ import pandas as pd
 
 from riskdeck import Array, InputError, Settings, Table
 from riskdeck_volatility.surface.data import QUOTE_COLUMNS, OptionSurface
-from riskdeck_volatility.surface.reading.sieve import Sieve
+from riskdeck_volatility.surface.reading.filtering import Sieve
 
 HEADINGS = {
     "date": ("date", "quote_date", "trade_date", "valuation_date", "as_of"),

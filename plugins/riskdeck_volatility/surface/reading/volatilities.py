@@ -8,8 +8,8 @@ import pandas as pd
 
 from riskdeck import Array, Table
 from riskdeck_volatility.surface.data import DAYS_A_YEAR, OptionSurface
+from riskdeck_volatility.surface.reading.filtering import Sieve
 from riskdeck_volatility.surface.reading.layout import HEADINGS, QuoteLayout
-from riskdeck_volatility.surface.reading.sieve import Sieve
 
 HIGHEST_VOLATILITY = 5.0
 _HIGHEST_USUAL_VOLATILITY = 2.0

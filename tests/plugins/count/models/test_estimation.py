@@ -10,10 +10,10 @@ import scipy.stats
 
 from riskdeck import InputError
 from riskdeck_count import ContagionParx, CountData, LogPar, Par, Parx, SimulatedCounts
-from riskdeck_count.intensity.equation import TRANSFORMS
-from riskdeck_count.intensity.feedback import feed_back
-from riskdeck_count.intensity.likelihood import Likelihood
-from riskdeck_count.intensity.search import _start
+from riskdeck_count.models.intensity.equation import TRANSFORMS
+from riskdeck_count.models.intensity.feedback import feed_back
+from riskdeck_count.models.intensity.likelihood import Likelihood
+from riskdeck_count.models.intensity.search import _start
 
 DATA = SimulatedCounts(periods=120).load()
 VARIANTS = list(itertools.product([Parx, ContagionParx], ["conditional", "marginal"], ["poisson", "negbin"]))

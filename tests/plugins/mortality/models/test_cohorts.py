@@ -3,7 +3,7 @@ import pytest
 import scipy
 
 from riskdeck_mortality import Feller, OrnsteinUhlenbeck, SimulatedMortality, WillsSherris
-from riskdeck_mortality.cohorts.processes import Gaussian, SquareRoot
+from riskdeck_mortality.models.cohorts.processes import Gaussian, SquareRoot
 
 
 def ou_log_density(before, after, a, sigma):

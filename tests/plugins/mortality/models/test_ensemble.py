@@ -4,8 +4,8 @@ import scipy
 
 from riskdeck import evaluate
 from riskdeck_mortality import MortalityEnsemble, PoissonLeeCarter, SimulatedMortality
-from riskdeck_mortality.ensemble.calibration import Trial, calibrated_spread, stacked_weights
-from riskdeck_mortality.ensemble.surface import TYPICAL_SD, Surface, _age_curves, _covariance, _kernels
+from riskdeck_mortality.models.ensemble.calibration import Trial, calibrated_spread, stacked_weights
+from riskdeck_mortality.models.ensemble.surface import TYPICAL_SD, Surface, _age_curves, _covariance, _kernels
 
 
 def dense_covariance(ages, years):

@@ -17,7 +17,7 @@ from riskdeck_mortality import (
     RenshawHaberman,
     SimulatedMortality,
 )
-from riskdeck_mortality.factors.dynamics import CohortProcess, RandomWalk
+from riskdeck_mortality.models.factors.dynamics import CohortProcess, RandomWalk
 
 
 @pytest.fixture(scope="module")

@@ -19,8 +19,9 @@ from riskdeck_spatial import (
     SpatialLogit,
     ZScoreOLS,
 )
-from riskdeck_spatial.metrics import youden_threshold
-from riskdeck_spatial.tasks import DefaultTask, RatingTask
+from riskdeck_spatial.default.task import DefaultTask
+from riskdeck_spatial.firms.metrics import youden_threshold
+from riskdeck_spatial.rating.task import RatingTask
 from spatial_cases import borrowers, defaults, ratings, sector_firms
 
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 import scipy
 
-from riskdeck_spatial.models.gaussian import conditional, marginal_variances
 from riskdeck_spatial.networks import weights as module
 from riskdeck_spatial.networks.sectors import SectorWeights
 from riskdeck_spatial.networks.weights import SparseWeights
+from riskdeck_spatial.rating.predictive import conditional, marginal_variances
 from spatial_cases import random_links, sector_firms, standardised
 
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 from riskdeck import Backtest, InputError, Normal, evaluate
 from riskdeck_volatility import SP500, Garch, HestonML, NormalReturns, ReturnFit, SimulatedIndex
-from riskdeck_volatility.history.coverage import christoffersen, independence, kupiec
+from riskdeck_volatility.history.metrics import christoffersen, independence, kupiec
 from riskdeck_volatility.history.task import IndexHistoryTask
 
 TASK = IndexHistoryTask()

@@ -1,8 +1,8 @@
 """Bayesian default models with conditional autoregressive firm effects."""
 
 from riskdeck import Model, Source
-from riskdeck_spatial.bayesian.models import Ast, AstDynamic, AstTrend, BayesLogit, Car
-from riskdeck_spatial.bayesian.scenarios import SimulatedCar
+from riskdeck_spatial.default.models.bayesian.models import Ast, AstDynamic, AstTrend, BayesLogit, Car
+from riskdeck_spatial.default.models.bayesian.scenarios import SimulatedCar
 
 MODELS: tuple[type[Model], ...] = (BayesLogit, Car, Ast, AstTrend, AstDynamic)
 SOURCES: tuple[type[Source], ...] = (SimulatedCar,)

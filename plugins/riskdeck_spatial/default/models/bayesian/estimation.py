@@ -10,19 +10,23 @@ import numpy as np
 
 from riskdeck import Array, Seed
 from riskdeck.bayes import Chains, Posterior
-from riskdeck_spatial.bayesian.fits import AstFit, BayesLogitFit, CarFit
-from riskdeck_spatial.bayesian.identification import weak_identification
-from riskdeck_spatial.bayesian.inputs import cross_section_inputs, panel_inputs, pooled_inputs
-from riskdeck_spatial.bayesian.observations import Observations
-from riskdeck_spatial.bayesian.predictors import Predictor
-from riskdeck_spatial.bayesian.programs import cross_section_program, panel_program, pooled_program
-from riskdeck_spatial.data import DefaultData
-from riskdeck_spatial.models.algebra import balancing
-from riskdeck_spatial.models.logistic import separation
-from riskdeck_spatial.preparation import Preparation
+from riskdeck_spatial.default.data import DefaultData
+from riskdeck_spatial.default.models.bayesian.fits import AstFit, BayesLogitFit, CarFit
+from riskdeck_spatial.default.models.bayesian.identification import weak_identification
+from riskdeck_spatial.default.models.bayesian.inputs import cross_section_inputs, panel_inputs, pooled_inputs
+from riskdeck_spatial.default.models.bayesian.observations import Observations
+from riskdeck_spatial.default.models.bayesian.predictors import Predictor
+from riskdeck_spatial.default.models.bayesian.programs import (
+    cross_section_program,
+    panel_program,
+    pooled_program,
+)
+from riskdeck_spatial.default.models.logistic import separation
+from riskdeck_spatial.firms.models.algebra import balancing
+from riskdeck_spatial.firms.models.preparation import Preparation
 
 if TYPE_CHECKING:
-    from riskdeck_spatial.bayesian.models import Ast, BayesLogit, Car
+    from riskdeck_spatial.default.models.bayesian.models import Ast, BayesLogit, Car
 
 
 def fit_pooled(model: BayesLogit, data: DefaultData, rng: Seed) -> BayesLogitFit:

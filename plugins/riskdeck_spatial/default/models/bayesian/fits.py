@@ -12,20 +12,20 @@ import scipy
 
 from riskdeck import Array, Bernoulli, InputError, Seed
 from riskdeck.bayes import Posterior
-from riskdeck_spatial.bayesian.field import CarGraph
-from riskdeck_spatial.bayesian.identification import marginal_coefficients, prior_plot
-from riskdeck_spatial.bayesian.observations import symmetric_graph
-from riskdeck_spatial.bayesian.predictors import Predictor
-from riskdeck_spatial.data import FirmData
-from riskdeck_spatial.fits import DefaultFit, Transmission
+from riskdeck_spatial.default.fit import DefaultFit
+from riskdeck_spatial.default.models.bayesian.field import CarGraph
+from riskdeck_spatial.default.models.bayesian.identification import marginal_coefficients, prior_plot
+from riskdeck_spatial.default.models.bayesian.observations import symmetric_graph
+from riskdeck_spatial.default.models.bayesian.predictors import Predictor
+from riskdeck_spatial.firms.data import FirmData, FirmQuery
+from riskdeck_spatial.firms.fit import Transmission
+from riskdeck_spatial.firms.models.preparation import Preparation
 from riskdeck_spatial.networks.weights import PanelWeights, SparseWeights, Weights
-from riskdeck_spatial.preparation import Preparation
-from riskdeck_spatial.query import FirmQuery
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from riskdeck_spatial.bayesian.models import Car
+    from riskdeck_spatial.default.models.bayesian.models import Car
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 

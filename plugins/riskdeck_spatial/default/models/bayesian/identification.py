@@ -12,7 +12,7 @@ import scipy
 from riskdeck import Array
 from riskdeck.bayes import Posterior
 from riskdeck.plotting import MUTED, PRIMARY, new_figure
-from riskdeck_spatial.bayesian.inputs import Priors
+from riskdeck_spatial.default.models.bayesian.inputs import Priors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from riskdeck import Array
-from riskdeck_spatial.bayesian.kernels import LOGISTIC_VARIANCE
-from riskdeck_spatial.bayesian.log_determinant import log_determinant_table
-from riskdeck_spatial.bayesian.observations import Observations
-from riskdeck_spatial.bayesian.pilot import colouring, panel_pilot, pooled_mode
+from riskdeck_spatial.default.models.bayesian.kernels import LOGISTIC_VARIANCE
+from riskdeck_spatial.default.models.bayesian.log_determinant import log_determinant_table
+from riskdeck_spatial.default.models.bayesian.observations import Observations
+from riskdeck_spatial.default.models.bayesian.pilot import colouring, panel_pilot, pooled_mode
 
 Prior = tuple[float, float]
 Priors = Mapping[str, Prior]

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from riskdeck import Array
-from riskdeck_spatial.bayesian.field import CarGraph
+from riskdeck_spatial.default.models.bayesian.field import CarGraph
 
 LOGITS = np.arange(-12, 20, 1 / 32)
 """The values of log(α / (1 − α)) in the table. Beyond them the log-determinant is linear in the logit."""

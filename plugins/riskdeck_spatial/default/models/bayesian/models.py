@@ -10,12 +10,13 @@ import numpy as np
 
 from riskdeck import Seed
 from riskdeck.bayes import BayesianModel
-from riskdeck_spatial.bayesian.estimation import fit_cross_section, fit_panel, fit_pooled
-from riskdeck_spatial.bayesian.fits import AstFit, BayesLogitFit, CarFit
-from riskdeck_spatial.bayesian.inputs import Prior
-from riskdeck_spatial.bayesian.scenarios import SimulatedCar
-from riskdeck_spatial.data import NEEDS_NETWORK, DefaultData
-from riskdeck_spatial.preparation import PreparedModel
+from riskdeck_spatial.default.data import DefaultData
+from riskdeck_spatial.default.models.bayesian.estimation import fit_cross_section, fit_panel, fit_pooled
+from riskdeck_spatial.default.models.bayesian.fits import AstFit, BayesLogitFit, CarFit
+from riskdeck_spatial.default.models.bayesian.inputs import Prior
+from riskdeck_spatial.default.models.bayesian.scenarios import SimulatedCar
+from riskdeck_spatial.firms.data import NEEDS_NETWORK
+from riskdeck_spatial.firms.models.preparation import PreparedModel
 
 _NORMAL_PRIORS = ("intercept", "beta", "trend")
 # The sampler thins longer vectors, and the diagnostics need every draw of each coefficient.

@@ -8,10 +8,10 @@ import numpy as np
 import scipy
 
 from riskdeck import Array, InputError
-from riskdeck_spatial.bayesian.field import CarGraph
-from riskdeck_spatial.data import FirmData
+from riskdeck_spatial.default.models.bayesian.field import CarGraph
+from riskdeck_spatial.firms.data import FirmData
+from riskdeck_spatial.firms.models.preparation import Preparation
 from riskdeck_spatial.networks.base import Network
-from riskdeck_spatial.preparation import Preparation
 
 
 def symmetric_graph(network: Network, weight_unit: float | None) -> CarGraph:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from riskdeck import Array
-from riskdeck_spatial.bayesian.observations import Observations
+from riskdeck_spatial.default.models.bayesian.observations import Observations
 
 _SWEEPS = 15
 _LONGEST_STEP = 2.0

@@ -10,8 +10,8 @@ def pooled_program(data: Variables) -> None:
     """``bayes_logit``."""
     import pymc as pm
 
-    from riskdeck_spatial.bayesian.kernels.fused import add_potential
-    from riskdeck_spatial.bayesian.kernels.logistic import pooled_density
+    from riskdeck_spatial.default.models.bayesian.kernels.fused import add_potential
+    from riskdeck_spatial.default.models.bayesian.kernels.logistic import pooled_density
 
     pm.modelcontext(None).check_bounds = False
     beta = _whitened(data)
@@ -24,8 +24,8 @@ def cross_section_program(data: Variables) -> None:
     import pymc as pm
     import pytensor.tensor as pt
 
-    from riskdeck_spatial.bayesian.kernels.cross_section import cross_section_density
-    from riskdeck_spatial.bayesian.kernels.fused import add_potential
+    from riskdeck_spatial.default.models.bayesian.kernels.cross_section import cross_section_density
+    from riskdeck_spatial.default.models.bayesian.kernels.fused import add_potential
 
     pm.modelcontext(None).check_bounds = False
     alpha, tau = _field_parameters(data)
@@ -43,8 +43,8 @@ def panel_program(data: Variables) -> None:
     import pymc as pm
     import pytensor.tensor as pt
 
-    from riskdeck_spatial.bayesian.kernels.fused import add_potential
-    from riskdeck_spatial.bayesian.kernels.panel import panel_density
+    from riskdeck_spatial.default.models.bayesian.kernels.fused import add_potential
+    from riskdeck_spatial.default.models.bayesian.kernels.panel import panel_density
 
     pm.modelcontext(None).check_bounds = False
     alpha, tau = _field_parameters(data)

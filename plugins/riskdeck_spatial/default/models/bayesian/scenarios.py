@@ -10,8 +10,8 @@ import numpy as np
 import scipy
 
 from riskdeck import Array, Source, check_limit
-from riskdeck_spatial.bayesian.field import CarGraph
-from riskdeck_spatial.data import DefaultData
+from riskdeck_spatial.default.data import DefaultData
+from riskdeck_spatial.default.models.bayesian.field import CarGraph
 from riskdeck_spatial.networks.graphs import firm_ids, scale_free_graph
 from riskdeck_spatial.networks.links import LinkNetwork
 

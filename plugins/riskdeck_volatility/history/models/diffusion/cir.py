@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from riskdeck import Array
-from riskdeck_volatility.history.diffusion.transition import log_bessel
-from riskdeck_volatility.history.likelihood import Maximum, maximise
+from riskdeck_volatility.history.models.diffusion.transition import log_bessel
+from riskdeck_volatility.history.models.likelihood import Maximum, maximise
 
 BOUNDS = {"kappa": (0.01, 500.0), "theta": (1e-6, 25.0), "sigma": (0.005, 25.0)}
 

@@ -9,13 +9,10 @@ import pandas as pd
 
 from riskdeck import Array, Model, Seed, estimate_table, likelihood_statistics
 from riskdeck_volatility.history.data import FEWEST_RETURNS, TASK, IndexHistory
-from riskdeck_volatility.history.diffusion.cir import BOUNDS, fit_cir
-from riskdeck_volatility.history.diffusion.dynamics import Dynamics
 from riskdeck_volatility.history.fit import drift_warnings, recent, require_returns
-from riskdeck_volatility.history.models.diffusion_fit import (
-    DiffusionFit,
-    needs_implied_volatility,
-)
+from riskdeck_volatility.history.models.diffusion.cir import BOUNDS, fit_cir
+from riskdeck_volatility.history.models.diffusion.dynamics import Dynamics
+from riskdeck_volatility.history.models.diffusion.fit import DiffusionFit, needs_implied_volatility
 from riskdeck_volatility.history.simulated import SimulatedIndex
 
 _LEAST_VARIANCE = 1e-6

@@ -1,6 +1,6 @@
 """Derives the closed-form expansion of Heston's log transition density. It needs SymPy.
 
-    python -m riskdeck_volatility.history.diffusion.derivation > expansion_terms.py
+    python -m riskdeck_volatility.history.models.diffusion.derivation > expansion_terms.py
 
 The method is that of Aït-Sahalia and Kimmel (2007): write the log density as a power series in the time
 step Δ whose coefficients are Taylor series in the move of the state, and choose the coefficients so that

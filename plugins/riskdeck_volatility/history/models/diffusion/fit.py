@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, InputError, Model, Seed, check_limit, checked_horizon
-from riskdeck_volatility.history.data import IndexHistory
-from riskdeck_volatility.history.diffusion.dynamics import Dynamics, return_cdf
-from riskdeck_volatility.history.diffusion.quotes import Inferred, Maturities, Quote, infer_variance
-from riskdeck_volatility.history.distribution import QuantileGrid, cdf_quantiles
-from riskdeck_volatility.history.fit import ReturnFit, ReturnQuery, drift_warnings
+from riskdeck_volatility.history.data import IndexHistory, ReturnQuery
+from riskdeck_volatility.history.fit import ReturnFit, drift_warnings
+from riskdeck_volatility.history.models.diffusion.dynamics import Dynamics, return_cdf
+from riskdeck_volatility.history.models.diffusion.quotes import Inferred, Maturities, Quote, infer_variance
+from riskdeck_volatility.history.predictive import QuantileGrid, cdf_quantiles
 from riskdeck_volatility.pricing import HestonParameters, simulate_heston
 
 if TYPE_CHECKING:

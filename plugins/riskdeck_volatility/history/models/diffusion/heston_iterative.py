@@ -11,14 +11,10 @@ import scipy
 
 from riskdeck import Array, Model, Seed, likelihood_statistics
 from riskdeck_volatility.history.data import TASK, IndexHistory
-from riskdeck_volatility.history.diffusion.cir import fit_cir
-from riskdeck_volatility.history.diffusion.dynamics import Dynamics, equity_premium
-from riskdeck_volatility.history.diffusion.joint import JointLikelihood
-from riskdeck_volatility.history.diffusion.quotes import at_the_money_price
-from riskdeck_volatility.history.diffusion.transition import Density
-from riskdeck_volatility.history.likelihood import Bounds, bound_warning, climb, examine
-from riskdeck_volatility.history.models.cir_proxy import leverage
-from riskdeck_volatility.history.models.diffusion_fit import (
+from riskdeck_volatility.history.models.diffusion.cir import fit_cir
+from riskdeck_volatility.history.models.diffusion.cir_proxy import leverage
+from riskdeck_volatility.history.models.diffusion.dynamics import Dynamics, equity_premium
+from riskdeck_volatility.history.models.diffusion.fit import (
     HestonHistoryFit,
     check_bounds,
     heston_warnings,
@@ -26,6 +22,10 @@ from riskdeck_volatility.history.models.diffusion_fit import (
     needs_implied_volatility,
     reported,
 )
+from riskdeck_volatility.history.models.diffusion.joint import JointLikelihood
+from riskdeck_volatility.history.models.diffusion.quotes import at_the_money_price
+from riskdeck_volatility.history.models.diffusion.transition import Density
+from riskdeck_volatility.history.models.likelihood import Bounds, bound_warning, climb, examine
 from riskdeck_volatility.pricing import HestonParameters
 
 _LEAST_KAPPA = 0.05

@@ -8,14 +8,10 @@ import pandas as pd
 
 from riskdeck import Array, Model, Seed, likelihood_statistics
 from riskdeck_volatility.history.data import TASK, IndexHistory
-from riskdeck_volatility.history.diffusion.cir import fit_cir
-from riskdeck_volatility.history.diffusion.dynamics import Dynamics
-from riskdeck_volatility.history.diffusion.joint import FEWEST_QUOTES, JointLikelihood
-from riskdeck_volatility.history.diffusion.quotes import Quote
-from riskdeck_volatility.history.diffusion.transition import Density
-from riskdeck_volatility.history.likelihood import maximise
-from riskdeck_volatility.history.models.cir_proxy import leverage
-from riskdeck_volatility.history.models.diffusion_fit import (
+from riskdeck_volatility.history.models.diffusion.cir import fit_cir
+from riskdeck_volatility.history.models.diffusion.cir_proxy import leverage
+from riskdeck_volatility.history.models.diffusion.dynamics import Dynamics
+from riskdeck_volatility.history.models.diffusion.fit import (
     HestonHistoryFit,
     check_bounds,
     heston_warnings,
@@ -23,6 +19,10 @@ from riskdeck_volatility.history.models.diffusion_fit import (
     needs_implied_volatility,
     reported,
 )
+from riskdeck_volatility.history.models.diffusion.joint import FEWEST_QUOTES, JointLikelihood
+from riskdeck_volatility.history.models.diffusion.quotes import Quote
+from riskdeck_volatility.history.models.diffusion.transition import Density
+from riskdeck_volatility.history.models.likelihood import maximise
 from riskdeck_volatility.history.simulated import SimulatedIndex
 
 

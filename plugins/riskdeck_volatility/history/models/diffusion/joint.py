@@ -7,15 +7,15 @@ import numpy as np
 
 from riskdeck import Array
 from riskdeck_volatility.history.data import IndexHistory
-from riskdeck_volatility.history.diffusion.dynamics import Dynamics
-from riskdeck_volatility.history.diffusion.quotes import (
+from riskdeck_volatility.history.models.diffusion.dynamics import Dynamics
+from riskdeck_volatility.history.models.diffusion.quotes import (
     Inferred,
     Maturities,
     Quote,
     QuoteCurve,
     infer_variance,
 )
-from riskdeck_volatility.history.diffusion.transition import Density, log_transition
+from riskdeck_volatility.history.models.diffusion.transition import Density, log_transition
 from riskdeck_volatility.pricing import HestonParameters
 
 _LEAST_ERROR = 1e-5

@@ -15,8 +15,8 @@ import numpy as np
 import scipy
 
 from riskdeck import Array
-from riskdeck_volatility.history.diffusion.dynamics import Dynamics
-from riskdeck_volatility.history.diffusion.expansion_terms import TERMS
+from riskdeck_volatility.history.models.diffusion.dynamics import Dynamics
+from riskdeck_volatility.history.models.diffusion.expansion_terms import TERMS
 
 Density = Literal["expansion", "exact", "euler"]
 

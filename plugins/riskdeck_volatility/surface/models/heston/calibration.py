@@ -10,7 +10,7 @@ import scipy
 
 from riskdeck import Array
 from riskdeck_volatility.surface.data import OptionSurface
-from riskdeck_volatility.surface.smile import heston_volatility
+from riskdeck_volatility.surface.models.heston.smile import heston_volatility
 
 SIGNED = ("rho", "jump_mean")
 """The parameters that are not positive."""

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from riskdeck import Array
-from riskdeck_volatility.surface.calibration import SIGNED, Coordinates
 from riskdeck_volatility.surface.data import OptionSurface
-from riskdeck_volatility.surface.uncertainty import Uncertainty
+from riskdeck_volatility.surface.models.heston.calibration import SIGNED, Coordinates
+from riskdeck_volatility.surface.models.uncertainty import Uncertainty
 
 # A standard error of half the value for a positive parameter; of this much for ρ and the mean jump.
 _VAGUE_LOG, _VAGUE_LEVEL = 0.5, 0.2

@@ -11,19 +11,14 @@ import scipy
 
 from riskdeck import InputError, Model, Normal, Seed, estimate_table
 from riskdeck_volatility.pricing import HestonParameters
-from riskdeck_volatility.surface import diagnosis
-from riskdeck_volatility.surface.calibration import (
-    SIGNED,
-    Calibration,
-    Coordinates,
-    Search,
-)
 from riskdeck_volatility.surface.data import TASK, OptionQuery, OptionSurface
 from riskdeck_volatility.surface.fit import SurfaceFit
-from riskdeck_volatility.surface.smile import heston_volatility
-from riskdeck_volatility.surface.sources import SimulatedSurface
-from riskdeck_volatility.surface.starts import bates_starts, heston_starts
-from riskdeck_volatility.surface.uncertainty import Uncertainty, error_statistics
+from riskdeck_volatility.surface.models.heston import diagnosis
+from riskdeck_volatility.surface.models.heston.calibration import SIGNED, Calibration, Coordinates, Search
+from riskdeck_volatility.surface.models.heston.smile import heston_volatility
+from riskdeck_volatility.surface.models.heston.starts import bates_starts, heston_starts
+from riskdeck_volatility.surface.models.uncertainty import Uncertainty, error_statistics
+from riskdeck_volatility.surface.simulated import SimulatedSurface
 
 _DOMAINS = {"rho": (-1, 1), "jump_mean": (-np.inf, np.inf)}
 

@@ -3,7 +3,7 @@ import pytest
 
 from riskdeck import InputError
 from riskdeck_spatial import Logit, NetNaive, SpatialLogit
-from riskdeck_spatial.preparation import Bins
+from riskdeck_spatial.firms.models.preparation import Bins
 from spatial_cases import borrowers, defaults
 
 

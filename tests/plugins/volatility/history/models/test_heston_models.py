@@ -14,7 +14,7 @@ from riskdeck_volatility import (
     SimulatedIndex,
     heston_price,
 )
-from riskdeck_volatility.history.models.diffusion_fit import reported
+from riskdeck_volatility.history.models.diffusion.fit import reported
 
 SOURCE = SimulatedIndex(days=2000)
 TRUTH = reported(SOURCE.dynamics())

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from riskdeck_volatility import HestonParameters, heston_gradient, heston_price, implied_volatility
-from riskdeck_volatility.history.diffusion.quotes import Maturities, infer_variance
+from riskdeck_volatility.history.models.diffusion.quotes import Maturities, infer_variance
 from riskdeck_volatility.pricing import black_vega
 
 MODEL = HestonParameters(kappa=3, theta=0.07, sigma=0.7, rho=-0.7)

@@ -9,8 +9,8 @@ from scipy import stats
 from riskdeck import Normal, Parametric, Samples, load_fit, read_table
 from riskdeck_volatility import SP500, BayesSV, Garch, Historical, NormalReturns, SimulatedIndex, StudentT
 from riskdeck_volatility.history import MODELS
-from riskdeck_volatility.history.distribution import LEVELS, QuantileGrid
 from riskdeck_volatility.history.models.sv_forecast import StateFilter, normal_mixture_quantiles
+from riskdeck_volatility.history.predictive import LEVELS, QuantileGrid
 
 
 @pytest.fixture(scope="module")

@@ -4,11 +4,15 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from riskdeck_volatility.history.diffusion import derivation
-from riskdeck_volatility.history.diffusion.cir import cir_log_density
-from riskdeck_volatility.history.diffusion.dynamics import Dynamics
-from riskdeck_volatility.history.diffusion.expansion_terms import TERMS
-from riskdeck_volatility.history.diffusion.transition import exact_kernel, expanded_kernel, log_transition
+from riskdeck_volatility.history.models.diffusion import derivation
+from riskdeck_volatility.history.models.diffusion.cir import cir_log_density
+from riskdeck_volatility.history.models.diffusion.dynamics import Dynamics
+from riskdeck_volatility.history.models.diffusion.expansion_terms import TERMS
+from riskdeck_volatility.history.models.diffusion.transition import (
+    exact_kernel,
+    expanded_kernel,
+    log_transition,
+)
 from riskdeck_volatility.pricing import simulate_heston
 
 MODEL = Dynamics(kappa=5, theta=0.05, sigma=0.55, rho=-0.75, premium=2, kappa_q=2.5)

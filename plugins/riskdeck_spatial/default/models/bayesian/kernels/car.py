@@ -14,7 +14,7 @@ neighbours. The samplers use this incomplete Cholesky factor to make their coord
 import math
 
 from riskdeck import Array
-from riskdeck_spatial.bayesian.kernels.elementary import dot, kernel
+from riskdeck_spatial.default.models.bayesian.kernels.elementary import dot, kernel
 
 
 @kernel

@@ -19,9 +19,9 @@ import math
 import numpy as np
 
 from riskdeck import Array
-from riskdeck_spatial.bayesian.kernels import LOGISTIC_VARIANCE
-from riskdeck_spatial.bayesian.kernels.car import add_common, field_density, pass_back, pass_on
-from riskdeck_spatial.bayesian.kernels.elementary import (
+from riskdeck_spatial.default.models.bayesian.kernels import LOGISTIC_VARIANCE
+from riskdeck_spatial.default.models.bayesian.kernels.car import add_common, field_density, pass_back, pass_on
+from riskdeck_spatial.default.models.bayesian.kernels.elementary import (
     add_multiple,
     decay,
     dot,
@@ -30,7 +30,7 @@ from riskdeck_spatial.bayesian.kernels.elementary import (
     packed,
     sum_logs,
 )
-from riskdeck_spatial.bayesian.kernels.logistic import regress
+from riskdeck_spatial.default.models.bayesian.kernels.logistic import regress
 
 # Rounded from the values that make the law of z depend least on τ, by its Fisher information.
 _SOFTNESS, _BEND, _ROUNDING, _OFFSET = 0.7, 0.45, 1.5, 0.3

@@ -5,7 +5,13 @@ import math
 import numpy as np
 
 from riskdeck import Array
-from riskdeck_spatial.bayesian.kernels.elementary import add_multiple, decay, dot, kernel, packed
+from riskdeck_spatial.default.models.bayesian.kernels.elementary import (
+    add_multiple,
+    decay,
+    dot,
+    kernel,
+    packed,
+)
 
 # Factors between 1 and 2: a product of this many cannot overflow, and needs one logarithm.
 _FACTORS = 1000

@@ -15,15 +15,16 @@ import math
 import numpy as np
 
 from riskdeck import Array
-from riskdeck_spatial.bayesian.kernels.car import (
-    add_common,
-    field_density,
-    pass_back,
-    pass_on,
+from riskdeck_spatial.default.models.bayesian.kernels.car import add_common, field_density, pass_back, pass_on
+from riskdeck_spatial.default.models.bayesian.kernels.elementary import (
+    add_multiple,
+    dot,
+    kernel,
+    packed,
+    sum_logs,
 )
-from riskdeck_spatial.bayesian.kernels.elementary import add_multiple, dot, kernel, packed, sum_logs
-from riskdeck_spatial.bayesian.kernels.logistic import regress
-from riskdeck_spatial.bayesian.kernels.periods import levels_density
+from riskdeck_spatial.default.models.bayesian.kernels.logistic import regress
+from riskdeck_spatial.default.models.bayesian.kernels.periods import levels_density
 
 
 @kernel

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from riskdeck import Array
-from riskdeck_spatial.bayesian.kernels.elementary import strict_kernel
+from riskdeck_spatial.default.models.bayesian.kernels.elementary import strict_kernel
 
 
 @strict_kernel

@@ -9,7 +9,7 @@ from scipy import stats
 
 from car_cases import awkward_panel, dense_precision
 from riskdeck.bayes.compiling import compile_density
-from riskdeck_spatial.bayesian import (
+from riskdeck_spatial.default.models.bayesian import (
     Ast,
     AstDynamic,
     AstTrend,
@@ -19,10 +19,10 @@ from riskdeck_spatial.bayesian import (
     inputs,
     programs,
 )
-from riskdeck_spatial.bayesian.kernels.car import field_density
-from riskdeck_spatial.bayesian.kernels.elementary import decay, log1p_unit
-from riskdeck_spatial.bayesian.observations import Observations
-from riskdeck_spatial.bayesian.predictors import logistic_normal
+from riskdeck_spatial.default.models.bayesian.kernels.car import field_density
+from riskdeck_spatial.default.models.bayesian.kernels.elementary import decay, log1p_unit
+from riskdeck_spatial.default.models.bayesian.observations import Observations
+from riskdeck_spatial.default.models.bayesian.predictors import logistic_normal
 
 PRIORS = {"intercept_prior": (-1, 3), "beta_prior": (0.5, 2)}
 FIELD = PRIORS | {"alpha_prior": (2, 3), "tau_prior": (2, 1.5)}

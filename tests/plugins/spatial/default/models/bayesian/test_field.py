@@ -3,10 +3,10 @@ import pytest
 import scipy
 
 from car_cases import awkward_weights, dense_precision
-from riskdeck_spatial.bayesian import log_determinant
-from riskdeck_spatial.bayesian.field import CarGraph
-from riskdeck_spatial.bayesian.log_determinant import log_determinant_table, tabulate
-from riskdeck_spatial.bayesian.scenarios import lattice
+from riskdeck_spatial.default.models.bayesian import log_determinant
+from riskdeck_spatial.default.models.bayesian.field import CarGraph
+from riskdeck_spatial.default.models.bayesian.log_determinant import log_determinant_table, tabulate
+from riskdeck_spatial.default.models.bayesian.scenarios import lattice
 from riskdeck_spatial.networks.graphs import scale_free_graph
 
 DRAWS = 40_000

@@ -6,7 +6,7 @@ import riskdeck
 from riskdeck import Backtest
 from riskdeck.metrics import auc
 from riskdeck_spatial import Edges, Firms, Logit
-from riskdeck_spatial.bayesian import Ast, AstTrend, Car, SimulatedCar
+from riskdeck_spatial.default.models.bayesian import Ast, AstTrend, Car, SimulatedCar
 
 pytestmark = pytest.mark.system
 

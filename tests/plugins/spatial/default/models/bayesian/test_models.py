@@ -12,8 +12,8 @@ from riskdeck import Backtest, InputError, read_table
 from riskdeck.bayes import compiling
 from riskdeck.bundled import bundled_folder
 from riskdeck_spatial import DefaultData, FirmQuery, LinkNetwork, Logit, NetNaive, shock
-from riskdeck_spatial.bayesian import Ast, AstDynamic, AstTrend, BayesLogit, Car, SimulatedCar
-from riskdeck_spatial.bayesian.study import findings
+from riskdeck_spatial.default.models.bayesian import Ast, AstDynamic, AstTrend, BayesLogit, Car, SimulatedCar
+from riskdeck_spatial.default.studies.car_simulation import findings
 
 SHORT = {"chains": 2, "draws": 250, "tune": 150}
 SMALL = SimulatedCar(firms=144, periods=6)

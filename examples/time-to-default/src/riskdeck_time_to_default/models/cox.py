@@ -1,46 +1,15 @@
-"""The two models. statsmodels is imported when they fit, so that listing models stays quick."""
+"""Cox's model."""
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 import pandas as pd
 
-from riskdeck import InputError, Model, Seed, estimate_table, likelihood_statistics
-from riskdeck_time_to_default.data import TRUE_EFFECTS, Loans, SimulatedLoans
-from riskdeck_time_to_default.fit import SurvivalFit
-
-
-def _shared_fields(data: Loans) -> dict[str, Any]:
-    if not data.defaulted.any():
-        raise InputError(f"{data.label} holds no default, so there is no time to default to estimate.")
-    return {
-        "times": np.unique([*data.duration[data.defaulted == 1], data.duration.max()]),
-        "centre": data.covariates.mean(),
-        "book": data.covariates[data.defaulted == 0],
-    }
-
-
-@dataclass(frozen=True, kw_only=True)
-class KaplanMeier(Model):
-    """One survival curve for all loans.
-
-    S(t) = Π (1 − d_i / n_i) over the default times t_i ≤ t, with d_i defaults among n_i loans at risk.
-    """
-
-    name: ClassVar[str] = "kaplan_meier"
-    task: ClassVar[str] = "time_to_default"
-
-    def fit(self, data: Loans, rng: Seed = None) -> SurvivalFit:
-        from statsmodels.duration.survfunc import SurvfuncRight
-
-        fields = _shared_fields(data)
-        curve = SurvfuncRight(data.duration, data.defaulted)
-        steps = np.searchsorted(curve.surv_times, fields["times"], side="right") - 1
-        survival = curve.surv_prob[steps]
-        error = np.nan_to_num(curve.surv_prob_se[steps] / np.where(survival > 0, survival, np.nan))
-        no_effects = pd.Series([], index=pd.Index([], dtype=str), dtype=float)
-        return SurvivalFit(model=self, baseline=survival, log_baseline_se=error, effects=no_effects, **fields)
+from riskdeck import Model, Seed, estimate_table, likelihood_statistics
+from riskdeck_time_to_default.data import Loans
+from riskdeck_time_to_default.fit import SurvivalFit, shared_fields
+from riskdeck_time_to_default.simulated import TRUE_EFFECTS, SimulatedLoans
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +30,7 @@ class Cox(Model):
     def fit(self, data: Loans, rng: Seed = None) -> SurvivalFit:
         from statsmodels.duration.hazard_regression import PHReg
 
-        fields = _shared_fields(data)
+        fields = shared_fields(data)
         centred = (data.covariates - fields["centre"]).to_numpy()
         result = PHReg(data.duration, centred, status=data.defaulted, ties=self.ties).fit()
         order = np.argsort(data.duration)

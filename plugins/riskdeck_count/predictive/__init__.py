@@ -1,0 +1,1 @@
+"""The predictive distribution of counts, and the negative binomial behind it."""

@@ -1,0 +1,1 @@
+"""The subcommands that the mortality family adds."""

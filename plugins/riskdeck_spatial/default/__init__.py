@@ -1,0 +1,1 @@
+"""The default task: which firms default?"""

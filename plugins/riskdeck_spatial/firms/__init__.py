@@ -1,0 +1,1 @@
+"""What the default and rating tasks share, in the same rooms as theirs."""

@@ -1,0 +1,1 @@
+"""What default and rating models share."""

@@ -1,0 +1,1 @@
+"""What the studies of both tasks share."""

@@ -1,1 +1,0 @@
-"""The default and rating models that need no sampling."""

@@ -1,0 +1,1 @@
+"""The rating task: what rating does a firm get?"""

@@ -1,0 +1,1 @@
+"""From letter grades to ratings."""

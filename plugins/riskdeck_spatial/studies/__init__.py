@@ -1,1 +1,0 @@
-"""The analyses behind the spatial family's studies without sampling."""

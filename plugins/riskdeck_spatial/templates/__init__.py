@@ -1,1 +1,0 @@
-"""The models that ``riskdeck new-plugin`` starts from. They are not registered."""

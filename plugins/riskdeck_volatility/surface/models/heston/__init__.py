@@ -1,0 +1,1 @@
+"""Heston's and Bates's models, and their calibration."""
