@@ -7,11 +7,16 @@ from unittest import mock
 
 import pytest
 
-from processes import TOY_PLUGIN
+from processes import TOY_PLUGIN, free_port, mlflow_server, postgres_database
 
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
-os.environ.pop("MLFLOW_TRACKING_URI", None)
-os.environ.pop("RISKDECK_PLUGINS", None)
+for variable in (
+    "MLFLOW_TRACKING_URI",
+    "MLFLOW_REGISTRY_URI",
+    "MLFLOW_TRACKING_USERNAME",
+    "RISKDECK_PLUGINS",
+):
+    os.environ.pop(variable, None)
 # Tests run side by side, one to a core.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
@@ -72,3 +77,25 @@ def command(tmp_path, monkeypatch, capsys, empty_database):
         return printed
 
     return call
+
+
+@pytest.fixture(scope="session")
+def team_server(tmp_path_factory):
+    """``mlflow server`` on PostgreSQL: its address, its database, and the folder that holds its files."""
+    folder, port = tmp_path_factory.mktemp("server"), free_port()
+    with postgres_database() as database, mlflow_server(database, folder, port):
+        yield f"http://127.0.0.1:{port}", database, folder
+
+
+@pytest.fixture(params=["sqlite", pytest.param("server", marks=pytest.mark.system)])
+def team(request, command, tmp_path, monkeypatch):
+    """An empty store that ``command`` uses: SQLite, and in the system tests a server on PostgreSQL."""
+    from riskdeck.tracking.location import sqlite_uri
+    from team import Team
+
+    if request.param == "sqlite":
+        return Team(command, sqlite_uri(tmp_path / "mlflow.db"), tmp_path)
+    address, database, folder = request.getfixturevalue("team_server")
+    (tmp_path / "mlflow.db").unlink()
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", address)
+    return Team(command, database, folder).emptied()

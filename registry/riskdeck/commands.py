@@ -11,6 +11,7 @@ CORE_COMMANDS = {
     "plots": "write a run's plots, drawing them if the sweep did not",
     "ui": "open the store in MLflow's web interface",
     "promote": "register a run's fit under a name and an alias",
+    "registry": "list the registered models, their aliases and their history",
     "predict": "forecast with a promoted or logged fit",
     "rerun": "repeat a run from its record, and show what differs",
     "new-plugin": "write an installable plugin with a working model",

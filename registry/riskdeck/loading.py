@@ -16,9 +16,10 @@ def load_fit(reference: str | Path) -> Fit:
     """Load a fit: a folder, a run's id, ``runs:/ID``, ``models:/NAME@ALIAS`` or ``models:/NAME/VERSION``."""
     text = str(reference)
     if text.startswith("models:"):
-        from riskdeck.tracking.model_registry import load_registered_fit
+        from riskdeck.tracking.version_files import find_version
+        from riskdeck.tracking.version_files import read_fit as read_version
 
-        return load_registered_fit(text)
+        return read_version(*find_version(text))
     if (folder := Path(reference)).is_dir():
         is_mlflow_model = (folder / "MLmodel").is_file()
         return load_fit_folder(folder / "artifacts" / "fit" if is_mlflow_model else folder)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,10 +12,9 @@ import numpy as np
 import pandas as pd
 
 from riskdeck.cores import cap_threads
-from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError
 from riskdeck.evaluation import evaluate
-from riskdeck.spec import RunSpec
+from riskdeck.lifecycle.project import check_data_changes, load_in, project_folder, recorded_spec
 from riskdeck.tracking.files import read_predictions, read_record
 from riskdeck.tracking.records import RunRecord
 from riskdeck.tracking.store import Store
@@ -37,22 +35,24 @@ class Rerun:
     compared: int
     predictions: str | None
     """How the backtest's predictions differ, if they do."""
+    folder: Path
+    """Where relative paths were looked up."""
+
+    @property
+    def reading_may_differ(self) -> bool:
+        """Whether another release of riskdeck or of a plugin may hash the same file differently."""
+        return any(name.startswith("plugin ") for name in self.versions["package"])
 
 
 def rerun(store: Store, run: RunRecord, changes: Mapping[str, Any]) -> Rerun:
     """``changes`` amend the recorded configuration, as when the data file has moved. Nothing is logged."""
     if "model" not in run.params:
         raise InputError(f"Run {run.run_id} is not one model's run. `riskdeck compare` lists those.")
+    check_data_changes(changes)
     record = read_record(store, run)
-    loaded = {plugin.path.name for plugin in get_registry().plugins if plugin.path and plugin.loaded}
-    if absent := [file for file in record["plugin_files"] if Path(file).name not in loaded]:
-        raise InputError(f"This run used a plugin file. Add --plugin {absent[0]}")
-    spec = RunSpec.from_config(_amended(record["config"], changes))
+    spec, folder = recorded_spec(record, changes), project_folder(store, record)
     cap_threads(1)
-    # Relative paths in the record start from the folder that the run was started in.
-    folder = Path(record["working_folder"])
-    with contextlib.chdir(folder if folder.is_dir() else Path.cwd()):
-        data = spec.source.load()
+    data = load_in(folder, spec.source)
     now = evaluate(spec.model, data, spec.backtest, spec.seed)
     then = record.get("metrics", {})
     keys = [key for key in dict.fromkeys([*then, *now.metrics]) if not key.startswith("time.")]
@@ -72,18 +72,8 @@ def rerun(store: Store, run: RunRecord, changes: Mapping[str, Any]) -> Rerun:
         pd.DataFrame(differing, columns=["metric", "then", "now", "change"]),
         len(keys),
         _prediction_change(read_predictions(store, run), now.predictions),
+        folder,
     )
-
-
-def _amended(config: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    amended = dict(config)
-    for key, value in changes.items():
-        if isinstance(value, Mapping) and isinstance(config.get(key), Mapping):
-            value = _amended(config[key], value)
-        elif isinstance(value, str) and Path(value).is_file():
-            value = str(Path(value).resolve())
-        amended[key] = value
-    return amended
 
 
 def _prediction_change(then: pd.DataFrame | None, now: pd.DataFrame | None) -> str | None:

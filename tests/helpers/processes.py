@@ -7,7 +7,10 @@ import socket
 import subprocess
 import sys
 import time
+import uuid
 from pathlib import Path
+
+import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 TOY_PLUGIN = ROOT / "tests" / "helpers" / "toy_plugin.py"
@@ -64,6 +67,22 @@ def free_port():
 def is_listening(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+@contextlib.contextmanager
+def postgres_database():
+    """A new database on the server that RISKDECK_TEST_POSTGRES names."""
+    if not (server := os.environ.get("RISKDECK_TEST_POSTGRES")):
+        pytest.skip("needs PostgreSQL: set RISKDECK_TEST_POSTGRES to its SQLAlchemy URI")
+    import sqlalchemy
+
+    name = f"riskdeck_{uuid.uuid4().hex}"
+    with sqlalchemy.create_engine(server, isolation_level="AUTOCOMMIT").connect() as connection:
+        connection.exec_driver_sql(f"CREATE DATABASE {name}")
+        try:
+            yield f"{server.rpartition('/')[0]}/{name}"
+        finally:
+            connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
 """A store that the first release wrote, and that has moved since, works as it did."""
 
 import json
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -137,3 +138,23 @@ def test_a_new_run_is_measured_against_a_stored_champion(command):
     assert aliases("trade_defaults")["champion"] == 4
     listed = {run["run_id"] for run in json.loads(command("compare counts --format json").out)}
     assert listed == {new["run_id"], *(run["run_id"] for run in ANSWERS["compare"]["counts"])}
+
+
+def test_versions_get_their_own_files_and_keep_their_numbers_and_history(command):
+    assert "riskdeck registry --migrate" in command("registry").err
+    before = json.loads(command("registry trade_defaults --format json").out)
+    assert [(row["alias"], row["version"], row["current"]) for row in before] == [
+        *(("champion", number, now) for number, now in ((2, True), (3, False), (2, False), (1, False))),
+        ("challenger", 3, True),
+    ]
+    assert before[3]["reason"] == "The first in use"
+    assert command("registry --migrate").err.count("has its own files") == 8
+    assert json.loads(command("registry trade_defaults --format json").out) == before
+    for folder in Path("mlartifacts").glob("*/*/artifacts"):
+        shutil.rmtree(folder)
+    for arguments, then in ANSWERS["predict"].items():
+        if arguments.startswith("models:"):
+            assert_same_forecast(command(f"predict {arguments} --format csv").out, then)
+    assert Path(
+        registry().get_model_version_download_uri("loan_pd", "1").removeprefix("file://"), "MLmodel"
+    ).is_file()

@@ -3,11 +3,19 @@
 import os
 import signal
 import sys
-import uuid
 
 import pytest
 
-from processes import RISKDECK, free_port, is_listening, mlflow_server, run, started, wait_until
+from processes import (
+    RISKDECK,
+    free_port,
+    is_listening,
+    mlflow_server,
+    postgres_database,
+    run,
+    started,
+    wait_until,
+)
 from riskdeck import available_cores
 from riskdeck.tracking.store import Store
 from stored import all_runs, open_store, statuses
@@ -96,16 +104,8 @@ class Descent(Sweeper):
 
 @pytest.fixture
 def postgres():
-    """A new database on the server that RISKDECK_TEST_POSTGRES names."""
-    if not (server := os.environ.get("RISKDECK_TEST_POSTGRES")):
-        pytest.skip("needs PostgreSQL: set RISKDECK_TEST_POSTGRES to its SQLAlchemy URI")
-    import sqlalchemy
-
-    name = f"riskdeck_{uuid.uuid4().hex}"
-    with sqlalchemy.create_engine(server, isolation_level="AUTOCOMMIT").connect() as connection:
-        connection.exec_driver_sql(f"CREATE DATABASE {name}")
-        yield f"{server.rpartition('/')[0]}/{name}"
-        connection.exec_driver_sql(f"DROP DATABASE {name} WITH (FORCE)")
+    with postgres_database() as uri:
+        yield uri
 
 
 def test_a_dask_cluster_logs_to_a_server_and_survives_a_killed_worker(tmp_path, postgres):

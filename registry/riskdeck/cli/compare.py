@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import json
+import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import TYPE_CHECKING
 
 from riskdeck.cli.arguments import add_format
-from riskdeck.output import write_table
+from riskdeck.output import printable, write_table
 
 if TYPE_CHECKING:
     from riskdeck.comparison import Leaderboard
@@ -24,7 +25,7 @@ def positive(text: str) -> int:
 
 
 def add_ranking_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("experiment", nargs="?", help="all the runs of this one; default: the latest sweep")
+    parser.add_argument("experiment", nargs="?", help="all the runs of this one; default: your latest sweep")
     parser.add_argument(
         "--by", metavar="METRIC", help="such as test.mae or fit.aic; default: the task's own backtest score"
     )
@@ -43,11 +44,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 def rank(args: Namespace) -> tuple[Store, list[RunRecord], list[Leaderboard]]:
     """The store, the sweeps that the arguments choose, and the leaderboards of their runs."""
     from riskdeck.comparison import compare_runs
-    from riskdeck.comparison.selection import select_runs
+    from riskdeck.comparison.selection import ownership_note, select_runs
     from riskdeck.tracking.store import Store
 
     store = Store()
     sweeps, runs = select_runs(store, args.experiment)
+    if note := ownership_note(sweeps[0], args.experiment):
+        print(f"note: {printable(note)}", file=sys.stderr)
     return store, sweeps, compare_runs(store, runs, args.by, direction=args.direction, leaders=args.leaders)
 
 

@@ -1,17 +1,25 @@
 """``riskdeck promote``."""
 
+import sys
 from argparse import ArgumentParser, Namespace
 
 from riskdeck.errors import InputError
 from riskdeck.output import printable
+from riskdeck.redaction import redact
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("run_id", nargs="?", help="as `riskdeck compare` shows it")
+    parser.add_argument(
+        "overrides", nargs="*", metavar="key=value", help="such as data.path=, if the run's file has moved"
+    )
     parser.add_argument("--name", required=True, help="of the registered model")
     parser.add_argument("--alias", default="champion", help="default: champion")
-    parser.add_argument("--reason", help="kept with the version")
-    parser.add_argument("--force", action="store_true", help="even if it is unconverged or scores worse")
+    parser.add_argument("--reason", help="kept in the model's history")
+    parser.add_argument("--force", action="store_true", help="even if it would be refused; this is recorded")
+    parser.add_argument("--require-lead", action="store_true", help="only if it leads by more than chance")
+    parser.add_argument("--scoring-only", action="store_true", help="keep no borrower's row in the version")
+    parser.add_argument("-n", "--dry-run", action="store_true", help="show the decision, and change nothing")
     parser.add_argument("--rollback", action="store_true", help="move the alias back to the version before")
     parser.add_argument("--version", type=int, help="move the alias to this existing version")
 
@@ -19,16 +27,34 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     if (args.run_id is not None) + args.rollback + (args.version is not None) != 1:
         raise InputError("Give one of: a run id, --rollback, or --version N.")
-    from riskdeck.promotion import move_back, promote
-    from riskdeck.tracking.store import Store
+    if args.run_id is None and (args.require_lead or args.scoring_only):
+        raise InputError("--require-lead and --scoring-only need a run id. A version is moved to as it is.")
+    from riskdeck.promotion import Request, move_back, promote
+    from riskdeck.tracking.store import Store, open_registry
 
-    store = Store()
+    changes = {}
+    if args.overrides:
+        from riskdeck.sweeping.quoting import nested_values
+
+        changes = nested_values(args.overrides)
+    flags = {name: getattr(args, name) for name in ("force", "require_lead", "scoring_only", "dry_run")}
+    request = Request(args.name, args.alias, args.reason or "", changes=changes, **flags)
     if args.run_id is None:
-        version, reason = move_back(store, args.name, args.alias, args.version, args.reason)
+        outcome = move_back(open_registry(), request, args.version)
     else:
-        version, reason = promote(
-            store, store.run(args.run_id), args.name, args.alias, args.force, args.reason
-        )
-    model = version.tags.get("riskdeck.model", "")
-    print(printable(f"models:/{args.name}@{args.alias} is now version {version.number}: {model}\n{reason}"))
+        store = Store()
+        outcome = promote(store, store.run(args.run_id), request, _tell)
+    uri, number = f"models:/{args.name}@{args.alias}", outcome.move.version
+    if args.dry_run:
+        target = f"version {number}" if number else "a new version"
+        print(printable(f"Dry run, and nothing was changed. {uri} would be {target}: {outcome.model}"))
+    else:
+        print(printable(f"{uri} is now version {number}: {outcome.model}"))
+    print(printable(redact(outcome.move.in_words())))
+    for note in outcome.notes:
+        _tell(f"note: {note}")
     return 0
+
+
+def _tell(news: str) -> None:
+    print(printable(news), file=sys.stderr)

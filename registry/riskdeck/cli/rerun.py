@@ -1,10 +1,9 @@
 """``riskdeck rerun``."""
 
 from argparse import ArgumentParser, Namespace
+from pathlib import Path
 
-from riskdeck.errors import InputError
 from riskdeck.output import printable, to_text
-from riskdeck.spec import part_groups
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -20,14 +19,16 @@ def run(args: Namespace) -> int:
     from riskdeck.tracking.store import Store
 
     changes = nested_values(args.overrides)
-    if not set(changes) <= {"data", *part_groups()}:
-        raise InputError("A rerun keeps its model, backtest and seed: only the data's settings can be given.")
     store = Store()
     record = store.run(args.run_id)
     result = rerun(store, record, changes)
     then, now = (digest[:12] for digest in result.data_hashes)
     print(printable(f"Repeated run {record.run_id[:8]}: {record.name} on {record.data_label}\n"))
+    if result.folder != Path.cwd():
+        print(printable(f"Relative paths were read from {result.folder}."))
     print(f"Data: unchanged (hash {now})." if then == now else f"Data: CHANGED (hash {then}, now {now}).")
+    if then != now and result.reading_may_differ:
+        print("The file may have changed, or may only be read differently by this version of riskdeck.")
     print(
         "Versions: unchanged." if result.versions.empty else f"Versions: CHANGED.\n{to_text(result.versions)}"
     )

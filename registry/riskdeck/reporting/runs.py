@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import base64
-import inspect
-import re
-import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 
 from riskdeck.comparison.criterion import is_result
 from riskdeck.comparison.leaderboard import Entry, Leaderboard
+from riskdeck.contracts.docstring import read_docstring
 from riskdeck.discovery import get_registry
 from riskdeck.errors import StoreError
 from riskdeck.output import format_cell
@@ -88,19 +86,7 @@ def _add_equation(section: RunSection) -> None:
     if model is None:
         section.gaps.append("The model's plugin is not loaded, so its equation cannot be shown.")
         return
-    text = inspect.cleandoc(model.__doc__ or "").replace("``", "")
-    # A dataclass without a docstring is given its signature as one.
-    if text.startswith(f"{model.__name__}("):
-        return
-    section.summary, _, rest = text.partition("\n")
-    for paragraph in filter(str.strip, re.split(r"\n\s*\n", rest.strip("\n"))):
-        lines = paragraph.splitlines()
-        # Wrapped prose fills its lines. Short lines with an equals sign were broken by hand.
-        by_hand = all(len(line) < 80 for line in lines[:-1]) and re.search("[=~]", lines[0])
-        if paragraph.startswith(" ") or (by_hand and (len(lines) > 1 or not paragraph.endswith("."))):
-            section.paragraphs.append((True, textwrap.dedent(paragraph)))
-        else:
-            section.paragraphs.append((False, " ".join(lines)))
+    section.summary, section.paragraphs = read_docstring(model)
 
 
 def _estimates(store: Store, run: RunRecord) -> ShownTable | None:

@@ -16,12 +16,15 @@ from riskdeck.errors import StoreError
 from riskdeck.output import printable, to_text
 from riskdeck.redaction import redact
 from riskdeck.reporting import render_report
+from riskdeck.reporting.mlflow_pages import results_as_markdown, views_of
 from riskdeck.sweeping.job import Job
 from riskdeck.sweeping.planning import Plan
 from riskdeck.sweeping.request import Request
 from riskdeck.tracking import files, records
+from riskdeck.tracking.descriptions import describe_sweep
 from riskdeck.tracking.records import RunRecord
 from riskdeck.tracking.store import Store
+from riskdeck.tracking.views import save_views
 
 LEADERS = 3
 _PRINTED_ROWS = 25
@@ -57,6 +60,9 @@ def conclude(request: Request, store: Store, job: Job, plan: Plan, not_run: Mapp
         html = render_report(store, job.sweep, boards, draw_missing_plots=request.options.plots != "none")
         with store.adding_files(job.sweep) as folder:
             (folder / "report.html").write_text(html, encoding="utf-8")
+    with _noting(problems, "the description"):
+        describe_sweep(store, job.sweep.run_id, request.command, results_as_markdown(boards))
+        save_views(store, job.sweep.experiment_id, views_of(store, job.sweep, boards)[:1])
     store.end_run(job.sweep.run_id, "FINISHED" if finished else "FAILED")
 
     failed = [run for run in runs if not run.finished and run.key not in not_run]

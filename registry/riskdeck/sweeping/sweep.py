@@ -23,7 +23,9 @@ from riskdeck.sweeping.quoting import key_of
 from riskdeck.sweeping.request import Request
 from riskdeck.sweeping.workplace import enter
 from riskdeck.tracking import files, records
+from riskdeck.tracking.descriptions import describe_sweep
 from riskdeck.tracking.liveness import close_abandoned_runs, heartbeat, this_process
+from riskdeck.tracking.provenance import current_user, provenance_tags
 from riskdeck.tracking.records import RunRecord
 from riskdeck.tracking.store import SWEEP_FILE, Store, now_ms
 
@@ -31,11 +33,13 @@ from riskdeck.tracking.store import SWEEP_FILE, Store, now_ms
 def run_grid(request: Request, plan: Plan, datasets: Datasets) -> int:
     """Run what is missing of the plan. Returns the exit status."""
     store, experiment_id = _open_store(request, plan.points[0].data.label)
-    finished = _finished_runs(store, experiment_id) if request.options.resume else {}
+    finished, lost = _earlier_runs(store, experiment_id, plan) if request.options.resume else ({}, [])
     reused = [finished[point.key] for point in plan.points if point.key in finished]
     missing = [point for point in plan.points if point.key not in finished]
     grid_key = content_hash(sorted(point.key for point in plan.points))[:32]
-    sweep = _open_sweep(request, store, experiment_id, grid_key, plan.skipped, reused)
+    sweep = _open_sweep(request, store, experiment_id, grid_key, plan.skipped, reused, lost)
+    if again := {run.key for run in lost} - set(finished):
+        print(f"{len(again)} finished grid point(s) have lost their files, and run again.", file=sys.stderr)
     if reused:
         count = f"{len(reused)} of {len(plan.points)}"
         print(
@@ -56,7 +60,7 @@ def run_search(request: Request) -> int:
         raise InputError("A study and a dry run need Hydra's basic sweeper: another chooses its own points.")
     block, composer = request.blocks[0], request.composer
     store, experiment_id = _open_store(request, "search")
-    sweep = _open_sweep(request, store, experiment_id, uuid.uuid4().hex, {}, [])
+    sweep = _open_sweep(request, store, experiment_id, uuid.uuid4().hex, {}, [], [])
     searched = [key_of(override) for override in block if composer.parse(override).is_sweep_override()]
     searched += list(request.master.hydra.sweeper.get("params") or ())
     job = make_job(request, store, sweep, {"": searched}, request.options.plots == "all")
@@ -76,8 +80,19 @@ def experiment_name(request: Request, data_label: str) -> str:
     return re.sub(r"[^\w-]+", "_", re.sub(r"\.[a-z]{2,7}\b", "", data_label)).strip("_")[:100] or "riskdeck"
 
 
-def _finished_runs(store: Store, experiment_id: str) -> dict[str, RunRecord]:
-    return {run.key: run for run in store.experiment_runs(experiment_id) if run.finished}
+def _earlier_runs(
+    store: Store, experiment_id: str, plan: Plan
+) -> tuple[dict[str, RunRecord], list[RunRecord]]:
+    """The runs that can be reused, by key, and the finished ones whose files are gone."""
+    wanted = {point.key for point in plan.points}
+    whole, lost = {}, []
+    for run in sorted(store.search([experiment_id], {records.KIND: "run"}), key=lambda run: -run.start_time):
+        if run.finished and run.key in wanted and run.key not in whole:
+            if files.has_results(store, run):
+                whole[run.key] = run
+            else:
+                lost.append(run)
+    return whole, lost
 
 
 def _open_store(request: Request, data_label: str) -> tuple[Store, str]:
@@ -94,24 +109,29 @@ def _open_sweep(
     grid_key: str,
     skipped: dict[str, str],
     reused: list[RunRecord],
+    lost: list[RunRecord],
 ) -> RunRecord:
-    """A new parent run; or, on resuming, the one that this grid had."""
+    """A new parent run; or, on resuming, the one that this grid had, unless that is a colleague's."""
     command = redact(request.command)
     tags = {
+        **provenance_tags("run"),
         records.KIND: "sweep",
         records.KEY: grid_key,
         records.LAUNCH: f"{now_ms():015d}-{uuid.uuid4().hex[:8]}",
         records.OWNER: this_process(),
         records.HEARTBEAT: str(now_ms()),
-        # MLflow shows this as Markdown; indented, it stays text.
-        records.NOTE: "".join(f"    {line}\n" for line in command.splitlines()),
     }
-    earlier = [run for run in store.sweeps(experiment_id) if run.key == grid_key][:1]
+    # A colleague's release 0.1 sorts all the sweeps of a shared store by this tag.
+    tags[records.RELEASED_NAMES[records.LAUNCH]] = tags[records.LAUNCH]
+    earlier = [
+        run for run in store.sweeps(experiment_id) if run.key == grid_key and run.user == current_user()
+    ]
     if request.options.resume and earlier and earlier[0].status != "RUNNING":
         store.reopen_run(earlier[0].run_id, tags)
         sweep = replace(earlier[0], tags=tags)
     else:
         sweep = store.start_run(experiment_id, f"sweep {store.experiment_name(experiment_id)}", tags)
+    describe_sweep(store, sweep.run_id, command)
     study = request.study
     content = {
         "command": command,
@@ -119,6 +139,7 @@ def _open_sweep(
         and {"name": study.name, "description": study.description, "published": study.published},
         "skipped": [{"point": label, "reason": reason} for label, reason in skipped.items()],
         "reused": [run.run_id for run in reused],
+        "lost": [run.run_id for run in lost],
     }
     with store.adding_files(sweep) as folder:
         files.write_json(folder / SWEEP_FILE, content)

@@ -9,9 +9,9 @@ from typing import Any
 
 import sqlalchemy as sql
 
+from riskdeck.tracking.location import is_database
 from riskdeck.tracking.records import RunRecord
 
-_DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
 _RUN_COLUMNS = ("run_uuid", "experiment_id", "name", "status", "start_time", "artifact_uri")
 _RUNS = sql.table("runs", *map(sql.column, (*_RUN_COLUMNS, "lifecycle_stage")))
 _PARAMS, _TAGS = (
@@ -24,7 +24,7 @@ def search_database(
     uri: str, experiment_ids: Sequence[str], tags: Mapping[str, str]
 ) -> list[RunRecord] | None:
     """What MLflow's search gives, or ``None`` if the store is no database or cannot be read this way."""
-    if uri.partition(":")[0].partition("+")[0] not in _DATABASES:
+    if not is_database(uri):
         return None
     try:
         with sql.create_engine(uri, poolclass=sql.NullPool).connect() as connection:

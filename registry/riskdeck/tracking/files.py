@@ -19,6 +19,7 @@ from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError
 from riskdeck.output import to_csv, with_index_shown
 from riskdeck.saved_fits import load_fit_folder
+from riskdeck.storage.fits import MANIFEST_FILE
 from riskdeck.tracking.records import RECORD_VERSION, RunRecord
 from riskdeck.tracking.store import Store
 
@@ -126,6 +127,22 @@ def read_record(store: Store, run: RunRecord) -> dict[str, Any]:
             f"Run {run.run_id} has no {RECORD_FILE}: it is not a riskdeck run, or its files are gone."
         )
     return record
+
+
+def has_results(store: Store, run: RunRecord) -> bool:
+    """Whether a finished run still has the files that ranking it and using its fit need."""
+    try:
+        record = read_record(store, run)
+    except InputError:
+        return False
+    needed = record.get("needed_files", {FIT_FOLDER: [MANIFEST_FILE]})
+    return all(set(names) <= store.listing(run.artifact_uri, folder) for folder, names in needed.items())
+
+
+def needed_files(folder: Path) -> dict[str, list[str]]:
+    """For the record: the names, by folder, that ``has_results`` will look for."""
+    patterns = {"": "*.parquet", MODEL_FOLDER: "*", FIT_FOLDER: "*"}
+    return {part: sorted(path.name for path in (folder / part).glob(patterns[part])) for part in patterns}
 
 
 def read_predictions(store: Store, run: RunRecord, name: str = "predictions") -> pd.DataFrame | None:

@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from typing import Any
 
-from mlflow.exceptions import MlflowException
-
-from riskdeck.contracts.fit import Fit
 from riskdeck.errors import InputError, unknown_name
 from riskdeck.redaction import redact
-from riskdeck.saved_fits import load_fit_folder
-from riskdeck.tracking.files import FIT_IN_MODEL, MODEL_FOLDER
-from riskdeck.tracking.records import RunRecord
-from riskdeck.tracking.store import Store
+from riskdeck.tracking.history import MOVE, Move, read_moves
+from riskdeck.tracking.location import is_server
+from riskdeck.tracking.records import MODEL
+from riskdeck.tracking.registry_lock import locked
+from riskdeck.tracking.store import TAG_LENGTH, Store, all_pages
 
-_MODEL_URI = re.compile(r"models:/+(?P<name>[^@/]+)(?:@(?P<alias>[^/]+)|/(?P<version>[^/]+))?/?")
+SCORE = "riskdeck.score"
+FORCED = "riskdeck.forced"
+SCORING_ONLY = "riskdeck.scoring_only"
+OWN_COPY = "riskdeck.own_copy"
+"""The id of the logged model that holds the version's files. Without it, they are those of a run."""
+SUCCESSOR = "riskdeck.successor"
+"""On a version whose files could not be moved: the number of the version that holds a copy of them."""
 _HOLDERS = "riskdeck.holders."
 """Followed by an alias: the versions that have held it, oldest first."""
+_NAME = re.compile(r"\w[\w .-]{0,200}")
 
 
 @dataclass(frozen=True)
@@ -30,81 +35,123 @@ class Version:
     source: str
     tags: dict[str, str]
 
+    @property
+    def model(self) -> str:
+        """The name of its run."""
+        return self.tags.get(MODEL, "")
+
+    @property
+    def scoring_only(self) -> bool:
+        return self.tags.get(SCORING_ONLY) == "true"
+
 
 class RegisteredModel:
-    """One name in the registry, which need not exist yet."""
+    """One name in the registry, which need not exist yet. ``store`` is the one that holds the registry."""
 
     def __init__(self, store: Store, name: str) -> None:
-        # The name goes into URIs and into MLflow's search filters.
-        if not re.fullmatch(r"\w[\w .-]{0,200}", name):
-            raise InputError(f"{name!r} cannot name a model. Use letters, digits, spaces, dots, _ and -.")
-        self._store, self.name = store, name
+        self.store, self.name = store, check_name(name)
+
+    def locked(self) -> contextlib.AbstractContextManager[None]:
+        """For every change to versions and aliases, with the reads that it rests on."""
+        return locked(self.store, self.name)
 
     def versions(self) -> dict[int, Version]:
-        with self._store.guarded():
-            found = self._store.client.search_model_versions(f"name = '{self.name}'", max_results=10_000)
-        ordered = sorted(found, key=lambda version: int(version.version))
-        return {int(v.version): Version(int(v.version), v.run_id, v.source, dict(v.tags)) for v in ordered}
+        with self.store.guarded():
+            found = list(all_pages(self.store.client.search_model_versions, f"name = '{self.name}'"))
+        return {int(one.version): _version(one) for one in sorted(found, key=lambda one: int(one.version))}
+
+    def aliases(self) -> dict[str, int]:
+        entry = self._entry()
+        return {alias: int(number) for alias, number in entry.aliases.items()} if entry else {}
 
     def holder(self, alias: str) -> Version | None:
-        entry = self._entry()
-        number = entry and entry.aliases.get(alias)
-        return self.versions()[int(number)] if number else None
+        number = self.aliases().get(alias)
+        return self.versions().get(number) if number else None
 
     def holders(self, alias: str) -> list[int]:
-        """The versions that led up to the alias's present one, and that one."""
-        entry, present = self._entry(), self.holder(alias)
+        """The versions that led up to the alias's present one, and that one. Some may have been deleted."""
+        entry, present = self._entry(), self.aliases().get(alias)
         history = json.loads(entry.tags.get(_HOLDERS + alias, "[]")) if entry else []
         # The alias may have been moved in MLflow's own interface.
-        moved_elsewhere = present is not None and history[-1:] != [present.number]
-        return [*history, present.number] if present and moved_elsewhere else history
+        return [*history, present] if present and history[-1:] != [present] else history
+
+    def moves(self) -> list[Move]:
+        entry = self._entry()
+        return read_moves(entry.tags if entry else {}, {at: one.tags for at, one in self.versions().items()})
+
+    def require(self) -> None:
+        if self._entry() is None:
+            raise unknown_name("registered model", self.name, model_names(self.store))
 
     def find(self, alias: str | None = None, number: str | None = None) -> Version:
-        if (entry := self._entry()) is None:
-            with self._store.guarded():
-                known = [
-                    model.name for model in self._store.client.search_registered_models(max_results=1000)
-                ]
-            raise unknown_name("registered model", self.name, known)
-        versions = self.versions()
+        self.require()
+        aliases, versions = self.aliases(), self.versions()
         if number == "latest" and versions:
             return versions[max(versions)]
         if number is not None and not (number.isdecimal() and int(number) in versions):
             raise unknown_name(f"version of {self.name}:", number, map(str, versions))
-        if number is None and alias not in entry.aliases:
-            raise unknown_name(f"alias of {self.name}:", str(alias), entry.aliases)
-        return versions[int(number or entry.aliases[alias])]
+        if number is None and alias not in aliases:
+            raise unknown_name(f"alias of {self.name}:", str(alias), aliases)
+        version = versions[int(number or aliases[str(alias)])]
+        return versions.get(int(version.tags.get(SUCCESSOR, 0)), version)
 
-    def register(self, run: RunRecord, tags: dict[str, str]) -> Version:
-        """The run's version: a new one, unless the run has been registered before."""
-        for version in self.versions().values():
-            if version.run_id == run.run_id:
-                return version
-        source = f"{run.artifact_uri}/{MODEL_FOLDER}"
-        with self._store.guarded():
+    def location(self, version: Version) -> str:
+        """Where its files are. A version made in MLflow's interface has a source such as ``models:/m-1``."""
+        with self.store.guarded():
+            return self.store.client.get_model_version_download_uri(self.name, str(version.number))
+
+    def add_version(self, source: str, run_id: str | None, tags: dict[str, str], description: str) -> Version:
+        client = self.store.client
+        # A server takes only a source within the logged model that the request names.
+        model_id = tags[OWN_COPY] if is_server(self.store.uri) else None
+        with self.store.guarded():
             if self._entry() is None:
-                self._store.client.create_registered_model(self.name)
-            created = self._store.client.create_model_version(self.name, source, run.run_id, tags)
-        return Version(int(created.version), run.run_id, source, tags)
+                client.create_registered_model(self.name)
+            created = client.create_model_version(
+                self.name, source, run_id, tags, description=description[:TAG_LENGTH], model_id=model_id
+            )
+        return _version(created)
 
-    def move_alias(self, alias: str, version: Version, reason: str, holders: list[int]) -> None:
-        """Point ``alias`` at ``version``, and write down why. Earlier reasons stay."""
-        client, number = self._store.client, str(version.number)
-        moment = datetime.now(UTC).strftime("%Y%m%dT%H%M%S.%f")
-        with self._store.guarded():
-            for key in ("riskdeck.reason", f"riskdeck.log.{moment}"):
-                client.set_model_version_tag(self.name, number, key, redact(f"{alias}: {reason}")[:5000])
-            client.set_registered_model_alias(self.name, alias, number)
-            client.set_registered_model_tag(self.name, _HOLDERS + alias, json.dumps(holders[-200:]))
+    def tag(self, version: Version, tags: dict[str, str]) -> None:
+        with self.store.guarded():
+            for key, value in tags.items():
+                text = redact(value)[:TAG_LENGTH]
+                self.store.client.set_model_version_tag(self.name, str(version.number), key, text)
+
+    def move_alias(self, version: Version, move: Move, holders: list[int]) -> None:
+        """Point the alias at ``version``, and write down who did it and why."""
+        client, words = self.store.client, f"{move.alias}: {move.in_words()}"
+        earlier = [int(key.removeprefix(MOVE)) for key in self._entry().tags if key.startswith(MOVE)]
+        with self.store.guarded():
+            client.set_registered_model_alias(self.name, move.alias, str(version.number))
+            client.set_registered_model_tag(
+                self.name, f"{MOVE}{max(earlier, default=0) + 1:05d}", move.to_tag()
+            )
+            client.set_registered_model_tag(self.name, _HOLDERS + move.alias, json.dumps(holders[-200:]))
+        self.tag(version, dict.fromkeys(("riskdeck.reason", move.log_key()), words))
 
     def _entry(self) -> Any:
-        with self._store.guarded():
-            try:
-                return self._store.client.get_registered_model(self.name)
-            except MlflowException as error:
-                if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-                    raise
+        with self.store.guarded(unless="RESOURCE_DOES_NOT_EXIST"):
+            return self.store.client.get_registered_model(self.name)
         return None
+
+
+def _version(found: Any) -> Version:
+    return Version(int(found.version), found.run_id or "", found.source, dict(found.tags))
+
+
+def model_names(store: Store) -> list[str]:
+    """All but the names that riskdeck could not have given, such as those of its locks."""
+    with store.guarded():
+        names = [model.name for model in all_pages(store.client.search_registered_models)]
+    return sorted(filter(_NAME.fullmatch, names))
+
+
+def check_name(name: str) -> str:
+    # The name goes into URIs and into MLflow's search filters.
+    if not _NAME.fullmatch(name):
+        raise InputError(f"{name!r} cannot name a model. Use letters, digits, spaces, dots, _ and -.")
+    return name
 
 
 def check_alias(alias: str) -> None:
@@ -112,17 +159,3 @@ def check_alias(alias: str) -> None:
         raise InputError(f"{alias!r} cannot be an alias. Use letters, digits, _ and -.")
     if re.fullmatch(r"latest|v\d+", alias, re.IGNORECASE):
         raise InputError(f"MLflow reserves the alias {alias!r}. Choose another, such as champion.")
-
-
-def load_registered_fit(uri: str) -> Fit:
-    """``models:/NAME@ALIAS`` or ``models:/NAME/VERSION``. The name alone means its champion."""
-    if (match := _MODEL_URI.fullmatch(uri)) is None:
-        raise InputError(f"{uri!r} is neither models:/NAME@ALIAS nor models:/NAME/VERSION.")
-    store = Store()
-    version = RegisteredModel(store, match["name"]).find(match["alias"] or "champion", match["version"])
-    with store.local_copy(version.source, FIT_IN_MODEL) as folder:
-        if folder is None:
-            raise InputError(
-                f"{uri} holds no riskdeck fit: nothing is at {redact(version.source)}/{FIT_IN_MODEL}."
-            )
-        return load_fit_folder(folder)

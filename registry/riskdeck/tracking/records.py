@@ -12,12 +12,16 @@ RECORD_VERSION = 1
 KIND = "riskdeck.kind"
 """``sweep`` on a parent, ``run`` on a child."""
 PARENT = "mlflow.parentRunId"
-KEY = "riskdeck.key"
+# MLflow's interface shows all tags but those that start with "mlflow.", and these mean nothing to people.
+KEY = "mlflow.riskdeck.key"
 """The hash of the grid point, or of the whole grid on a parent."""
-LAUNCH = "riskdeck.launch"
+LAUNCH = "mlflow.riskdeck.launch"
 """When the command that made the run started, and a random suffix. It sorts in time order."""
-OWNER = "riskdeck.owner"
-HEARTBEAT = "riskdeck.heartbeat"
+OWNER = "mlflow.riskdeck.owner"
+HEARTBEAT = "mlflow.riskdeck.heartbeat"
+RELEASED_NAMES = {key: key.removeprefix("mlflow.") for key in (KEY, LAUNCH, OWNER, HEARTBEAT)}
+"""What release 0.1 called them."""
+MODEL = "riskdeck.model"
 TASK = "riskdeck.task"
 DATA_LABEL = "riskdeck.data"
 DATA_HASH = "riskdeck.data_hash"
@@ -28,6 +32,8 @@ WARNINGS = "riskdeck.warnings"
 BAD_INPUT = "riskdeck.bad_input"
 VERSIONS = "riskdeck.versions"
 NOTE = "mlflow.note.content"
+USER = "mlflow.user"
+COMMIT = "mlflow.source.git.commit"
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +49,13 @@ class RunRecord:
     params: dict[str, str]
     metrics: dict[str, float]
     tags: dict[str, str]
+    deleted: bool = False
+    """No search finds such a run, but its full id does."""
+
+    def __post_init__(self) -> None:
+        for key, released in RELEASED_NAMES.items():
+            if released in self.tags:
+                self.tags.setdefault(key, self.tags[released])
 
     @classmethod
     def from_mlflow(cls, run: Any) -> RunRecord:
@@ -57,6 +70,7 @@ class RunRecord:
             data.params,
             data.metrics,
             data.tags,
+            info.lifecycle_stage == "deleted",
         )
 
     @property
@@ -92,6 +106,11 @@ class RunRecord:
     def test_hash(self) -> str:
         """Empty without a backtest."""
         return self.tags.get(TEST_HASH, "")
+
+    @property
+    def user(self) -> str:
+        """Empty for a run of release 0.1."""
+        return self.tags.get(USER, "")
 
     @property
     def error(self) -> str:

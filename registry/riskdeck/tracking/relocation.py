@@ -1,4 +1,4 @@
-"""Following a local store whose folder was moved or copied: MLflow records absolute paths to its files."""
+"""Changing the paths that MLflow has recorded, for which it has no call: they are set in its tables."""
 
 from __future__ import annotations
 
@@ -6,11 +6,14 @@ import contextlib
 import sqlite3
 from pathlib import Path
 
-from riskdeck.tracking.location import ARTIFACT_FOLDER
+import sqlalchemy as sql
+
+from riskdeck.tracking.location import ARTIFACT_FOLDER, is_database
 
 _PATH_COLUMNS = (
     ("experiments", "artifact_location"),
     ("runs", "artifact_uri"),
+    ("logged_models", "artifact_location"),
     ("model_versions", "source"),
     ("model_versions", "storage_location"),
 )
@@ -18,7 +21,7 @@ _LOCK_SECONDS = 30
 
 
 def follow_move(database: Path) -> None:
-    """Point each experiment whose files now lie beside ``database`` at them, in one transaction."""
+    """For a store that was moved or copied: point each experiment whose files lie beside it at them."""
     # A damaged store is reported by the first real call, and a read-only one keeps its old paths.
     with (
         contextlib.suppress(sqlite3.Error),
@@ -31,6 +34,22 @@ def follow_move(database: Path) -> None:
             is_ours = parent.startswith("file:") and parent.endswith(f"/{ARTIFACT_FOLDER}")
             if is_ours and folder.is_dir() and folder.as_uri() != recorded:
                 _replace_start(connection, recorded, folder.as_uri())
+
+
+def repoint_version(uri: str, name: str, number: int, old: str, new: str) -> bool:
+    """Change a version's source. False if the store is no database, or cannot be changed this way."""
+    if not is_database(uri):
+        return False
+    versions = sql.table(
+        "model_versions", *map(sql.column, ("name", "version", "source", "storage_location"))
+    )
+    chosen = (versions.c.name == name, versions.c.version == number, versions.c.source == old)
+    try:
+        with sql.create_engine(uri, poolclass=sql.NullPool).begin() as connection:
+            change = sql.update(versions).where(*chosen).values(source=new, storage_location=new)
+            return connection.execute(change).rowcount > 0
+    except sql.exc.SQLAlchemyError:
+        return False
 
 
 def _replace_start(connection: sqlite3.Connection, old: str, new: str) -> None:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import json
+import os
 import re
+import shutil
 import tempfile
 import time
 import uuid
@@ -24,12 +26,13 @@ from riskdeck.errors import InputError, StoreError, unknown_name
 from riskdeck.redaction import redact
 from riskdeck.tracking import location
 from riskdeck.tracking.fast_search import search_database
+from riskdeck.tracking.provenance import current_user
 from riskdeck.tracking.records import ERROR, KIND, LAUNCH, PARENT, RECORD_VERSION, RunRecord, one_per_point
 from riskdeck.tracking.relocation import follow_move
 
 SWEEP_FILE = "sweep.json"
-_PARAM_LENGTH = 6000
-_TAG_LENGTH = 5000
+PARAM_LENGTH = 6000
+TAG_LENGTH = 5000
 
 
 def now_ms() -> int:
@@ -50,21 +53,35 @@ class Store:
                     "go to the folder of an earlier one, or set MLFLOW_TRACKING_URI."
                 )
             follow_move(file)
+        location.require_driver(self.uri)
         with self.guarded():
             self.client = MlflowClient(self.uri, self.uri)
 
     @contextlib.contextmanager
-    def guarded(self) -> Iterator[None]:
+    def guarded(self, unless: str = "") -> Iterator[None]:
+        """An error of MLflow's with the code ``unless`` only ends the block."""
         try:
             yield
         except (MlflowException, SQLAlchemyError, RequestException) as error:
+            if getattr(error, "error_code", None) == unless:
+                return
             reason = str(error).strip().partition("\n")[0][:400]
             raise StoreError(redact(f"The tracking store {self.uri} failed: {reason}")) from None
+        except ModuleNotFoundError as error:
+            # Such as boto3, for files on S3.
+            raise InputError(
+                f"The store {redact(self.uri)} needs the package {error.name}, which is not installed."
+            ) from None
+
+    def registry(self, create: bool = False) -> Store:
+        """The store that holds the registered models: this one, unless the environment names another."""
+        uri = location.registry_uri()
+        return self if uri in (None, self.uri) else Store(uri, create)
 
     def experiments(self) -> dict[str, str]:
         """Ids by name."""
         with self.guarded():
-            pages = _all_pages(self.client.search_experiments)
+            pages = all_pages(self.client.search_experiments)
             return {experiment.name: experiment.experiment_id for experiment in pages}
 
     def experiment_name(self, experiment_id: str) -> str:
@@ -108,27 +125,23 @@ class Store:
             return found
         query = " and ".join([*(f"tags.`{key}` = '{value}'" for key, value in tags.items()), *conditions])
         with self.guarded():
-            runs = _all_pages(self.client.search_runs, list(experiment_ids), query)
+            runs = all_pages(self.client.search_runs, list(experiment_ids), query)
             return [RunRecord.from_mlflow(run) for run in runs]
 
     def run(self, run_id: str) -> RunRecord:
         """A run by its id, or by enough of its start to be unique."""
         if not re.fullmatch(r"[0-9a-f]{4,32}", run_id):
             raise InputError(f"{run_id!r} is not a run id. `riskdeck compare` lists them.")
-        with self.guarded():
-            if len(run_id) < 32:
-                matches = self.search(
-                    list(self.experiments().values()), {}, f"attributes.run_id LIKE '{run_id}%'"
-                )
-                if len(matches) == 1:
-                    return matches[0]
-                if matches:
-                    raise InputError(f"{len(matches)} run ids start with {run_id}. Give more of it.")
-            try:
-                return RunRecord.from_mlflow(self.client.get_run(run_id))
-            except MlflowException as error:
-                if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-                    raise
+        if len(run_id) < 32:
+            matches = self.search(
+                list(self.experiments().values()), {}, f"attributes.run_id LIKE '{run_id}%'"
+            )
+            if len(matches) == 1:
+                return matches[0]
+            if matches:
+                raise InputError(f"{len(matches)} run ids start with {run_id}. Give more of it.")
+        with self.guarded(unless="RESOURCE_DOES_NOT_EXIST"):
+            return RunRecord.from_mlflow(self.client.get_run(run_id))
         raise InputError(
             f"There is no run {run_id} in {redact(self.uri)}. `riskdeck compare` lists the runs."
         )
@@ -141,16 +154,20 @@ class Store:
         )
 
     def latest_sweep(self, experiment_id: str | None = None) -> RunRecord:
+        """The user's own, or failing that anybody's."""
         if sweeps := self.sweeps(experiment_id):
-            return sweeps[0]
+            return next((sweep for sweep in sweeps if sweep.user == current_user()), sweeps[0])
         raise InputError(f"{redact(self.uri)} holds no such sweep yet. Start one with `riskdeck run`.")
 
     def sweep_runs(self, sweep: RunRecord) -> list[RunRecord]:
         """A run for each point of a sweep: its children, and the earlier runs that it reused."""
-        reused = set((self.read_json(sweep, SWEEP_FILE) or {}).get("reused", ()))
+        about = self.read_json(sweep, SWEEP_FILE) or {}
+        reused, lost = set(about.get("reused", ())), set(about.get("lost", ()))
         runs = self.search([sweep.experiment_id], {KIND: "run"} if reused else {PARENT: sweep.run_id})
         return one_per_point(
-            run for run in runs if run.run_id in reused or run.tags.get(PARENT) == sweep.run_id
+            run
+            for run in runs
+            if run.run_id in reused or (run.tags.get(PARENT) == sweep.run_id and run.run_id not in lost)
         )
 
     def experiment_runs(self, experiment_id: str) -> list[RunRecord]:
@@ -178,14 +195,18 @@ class Store:
         metrics: Sequence[tuple[str, float, int]] = (),
         params: Mapping[str, str] | None = None,
         tags: Mapping[str, str] | None = None,
+        links: Mapping[str, Mapping[str, str]] | None = None,
     ) -> None:
-        """One batch of ``(key, value, step)`` metrics, params and tags. Values are cut to MLflow's sizes."""
-        stamp = now_ms()
+        """One batch of ``(key, value, step)`` metrics, params and tags. Values are cut to MLflow's sizes.
+
+        ``links`` gives, by a metric's key, the logged model and the data set that it is about.
+        """
+        stamp, links = now_ms(), links or {}
         with self.guarded():
             self.client.log_batch(
                 run_id,
-                [Metric(key, value, stamp, step) for key, value, step in metrics],
-                [Param(key, _cut(value, _PARAM_LENGTH)) for key, value in (params or {}).items()],
+                [Metric(key, value, stamp, step, **links.get(key, {})) for key, value, step in metrics],
+                [Param(key, cut(value, PARAM_LENGTH)) for key, value in (params or {}).items()],
                 [RunTag(key, value) for key, value in _fitted(tags or {}).items()],
             )
 
@@ -194,8 +215,34 @@ class Store:
         """An empty folder, whose content joins the run's artifacts at the end of the block."""
         with tempfile.TemporaryDirectory(prefix="riskdeck-") as folder:
             yield Path(folder)
-            with self.guarded():
-                self._repository(run.artifact_uri).log_artifacts(folder)
+            self.upload(Path(folder), run.artifact_uri)
+
+    def upload(self, folder: Path, root_uri: str) -> None:
+        with self.guarded():
+            self._repository(root_uri).log_artifacts(str(folder))
+
+    def upload_again(self, folder: Path, first_uri: str, root_uri: str) -> None:
+        """Store what went to ``first_uri`` in a second place. On a local disk, hard links save the room."""
+        first, second = map(get_local_path_or_none, (first_uri, root_uri))
+        if first and second:
+            try:
+                shutil.copytree(first, second, copy_function=os.link)
+                return
+            except OSError:
+                pass
+        self.upload(folder, root_uri)
+
+    def delete_files(self, root_uri: str) -> None:
+        with self.guarded():
+            self._repository(root_uri).delete_artifacts()
+
+    def listing(self, root_uri: str, folder: str = "") -> set[str]:
+        """The names in a folder of artifacts; none if it is gone."""
+        if (local := get_local_path_or_none(root_uri)) is not None:
+            return {path.name for path in Path(local, folder).glob("*")}
+        with self.guarded():
+            listed = self._repository(root_uri).list_artifacts(folder or None)
+        return {file.path.rpartition("/")[2] for file in listed}
 
     def artifact(self, run: RunRecord, name: str) -> contextlib.AbstractContextManager[Path | None]:
         """A run's file or folder as a local path for the length of the block, or ``None`` if it has none."""
@@ -208,24 +255,37 @@ class Store:
             yield path if path.exists() else None
             return
         with tempfile.TemporaryDirectory(prefix="riskdeck-") as folder:
-            with self.guarded():
-                repository = self._repository(root_uri)
-                listed = {file.path for file in repository.list_artifacts(name.rpartition("/")[0] or None)}
-                copy = Path(repository.download_artifacts(name, folder)) if name in listed else None
+            parent, _, last = name.rpartition("/")
+            listed, copy = self.listing(root_uri, parent), None
+            if last in listed or (listed and not name):
+                with self.guarded():
+                    copy = Path(self._repository(root_uri).download_artifacts(name, folder))
             yield copy
 
     def read_json(self, run: RunRecord, name: str) -> dict[str, Any] | None:
         with self.artifact(run, name) as path:
-            content = path and json.loads(path.read_text(encoding="utf-8"))
-        if content and content["format_version"] > RECORD_VERSION:
-            raise InputError(f"Run {run.run_id} was stored by a newer riskdeck. Upgrade riskdeck to open it.")
-        return content or None
+            return path and parse_json(path, f"Run {run.run_id}")
 
     def _repository(self, root_uri: str) -> Any:
         return get_artifact_repository(root_uri, tracking_uri=self.uri)
 
 
-def _all_pages(search: Any, *arguments: Any) -> Iterator[Any]:
+def open_registry() -> Store:
+    """The store of registered models, for a caller that needs no runs."""
+    return Store(location.registry_uri())
+
+
+def parse_json(path: Path, owner: str) -> dict[str, Any]:
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+    except ValueError as error:
+        raise InputError(f"{owner} has a damaged {path.name}: {error}.") from None
+    if content["format_version"] > RECORD_VERSION:
+        raise InputError(f"{owner} was stored by a newer riskdeck. Upgrade riskdeck to open it.")
+    return content
+
+
+def all_pages(search: Any, *arguments: Any) -> Iterator[Any]:
     token = None
     while True:
         page = search(*arguments, max_results=1000, page_token=token)
@@ -234,9 +294,9 @@ def _all_pages(search: Any, *arguments: Any) -> Iterator[Any]:
             return
 
 
-def _cut(text: str, length: int) -> str:
+def cut(text: str, length: int) -> str:
     return text if len(text) <= length else text[: length - 6] + " (cut)"
 
 
 def _fitted(tags: Mapping[str, str]) -> dict[str, str]:
-    return {key: _cut(redact(value), _TAG_LENGTH) for key, value in tags.items()}
+    return {key: cut(redact(value), TAG_LENGTH) for key, value in tags.items()}

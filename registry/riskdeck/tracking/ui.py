@@ -10,10 +10,12 @@ import subprocess
 import sys
 import time
 import webbrowser
+from collections.abc import Mapping
 
 import psutil
 
 from riskdeck.errors import InputError, StoreError
+from riskdeck.output import printable
 from riskdeck.redaction import redact
 from riskdeck.tracking import location
 from riskdeck.tracking.store import Store
@@ -22,18 +24,17 @@ LOOPBACK = "127.0.0.1"
 _USUAL_PORT = 5000
 
 
-def open_ui(experiment: str | None, port: int | None, browser: bool) -> int:
-    """Serve until interrupted. A tracking server has its own interface, so then only point to it."""
-    store = Store()
-    if experiment is not None:
-        experiment_id = store.find_experiment(experiment)
-    else:
-        experiment_id = next((sweep.experiment_id for sweep in store.sweeps()), "0")
-    # Without the last part, it opens on the view for language models, which shows no runs.
-    view = f"/#/experiments/{experiment_id}/runs?workflowType=machine_learning"
+def open_ui(store: Store, pages: Mapping[str, str], port: int | None, browser: bool) -> int:
+    """Serve until interrupted. A tracking server has its own interface, so then only point to it.
+
+    The first of the ``pages`` is opened, and the others are listed by their titles.
+    """
     if location.is_server(store.uri):
-        _announce(redact(store.uri).replace("***@", "").rstrip("/") + view, browser)
+        _announce(redact(store.uri).replace("***@", "").rstrip("/"), pages, browser)
         return 0
+    registry = location.registry_uri()
+    # MLflow's server takes its registry from a database, not from another server.
+    registry = registry if registry and location.is_database(registry) else store.uri
     port = _free_port(port)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     server = subprocess.Popen(
@@ -55,6 +56,7 @@ def open_ui(experiment: str | None, port: int | None, browser: bool) -> int:
         env=os.environ
         | {
             "MLFLOW_BACKEND_STORE_URI": store.uri,
+            "MLFLOW_REGISTRY_STORE_URI": registry,
             "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
             "PYTHONWARNINGS": "ignore",
         },
@@ -67,8 +69,8 @@ def open_ui(experiment: str | None, port: int | None, browser: bool) -> int:
                     f"MLflow's server stopped with status {server.returncode} before it was ready."
                 )
             time.sleep(0.2)
-        _announce(f"http://{LOOPBACK}:{port}{view}", browser)
-        print("Click + beside a sweep to see its runs. Press Ctrl-C to stop.", flush=True)
+        _announce(f"http://{LOOPBACK}:{port}", pages, browser)
+        print("Press Ctrl-C to stop.", flush=True)
         return int(server.wait() != 0)
     except KeyboardInterrupt:
         return 0
@@ -76,8 +78,12 @@ def open_ui(experiment: str | None, port: int | None, browser: bool) -> int:
         _stop(server.pid)
 
 
-def _announce(address: str, browser: bool) -> None:
+def _announce(server: str, pages: Mapping[str, str], browser: bool) -> None:
+    (_, first), *others = pages.items()
+    address = server + first
     print(f"MLflow UI: {address}", flush=True)
+    for title, page in others:
+        print(f"  {printable(title)}\n     {server}{page}", flush=True)
     # Without a screen, Python would start a text browser in this terminal.
     has_screen = sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
     if browser and has_screen:
