@@ -9,6 +9,7 @@ from riskdeck_mortality.models.cohorts.wills_sherris import WillsSherris
 from riskdeck_mortality.models.ensemble.model import MortalityEnsemble
 from riskdeck_mortality.models.factors.lee_carter import LeeCarter
 from riskdeck_mortality.models.factors.poisson import APC, CBD, M7, Plat, PoissonLeeCarter, RenshawHaberman
+from riskdeck_mortality.models.last_rates import LastRates
 from riskdeck_mortality.predictive import Projection
 from riskdeck_mortality.simulated import SimulatedMortality
 from riskdeck_mortality.sources import HMD, MortalityTable
@@ -22,6 +23,7 @@ __all__ = [
     "HMD",
     "M7",
     "Feller",
+    "LastRates",
     "LeeCarter",
     "MortalityData",
     "MortalityEnsemble",
@@ -63,6 +65,7 @@ def riskdeck_models() -> list[type[riskdeck.Model]]:
         RenshawHaberman,
         Plat,
         MortalityEnsemble,
+        LastRates,
     ]
 
 

@@ -8,6 +8,7 @@ from riskdeck_spatial.default.data import DefaultData
 from riskdeck_spatial.default.fit import DefaultFit
 from riskdeck_spatial.default.models import bayesian
 from riskdeck_spatial.default.models.altman import AltmanZ
+from riskdeck_spatial.default.models.base_rate import BaseRate
 from riskdeck_spatial.default.models.bayesian import Ast, AstDynamic, AstTrend, BayesLogit, Car, SimulatedCar
 from riskdeck_spatial.default.models.logit import Logit
 from riskdeck_spatial.default.models.net_naive import NetNaive
@@ -23,6 +24,7 @@ from riskdeck_spatial.networks.links import LinkNetwork
 from riskdeck_spatial.networks.sources import Edges, InputOutput, NearestNeighbours, Payments
 from riskdeck_spatial.rating.data import RatingData
 from riskdeck_spatial.rating.fit import RatingFit
+from riskdeck_spatial.rating.models.mean_rating import MeanRating
 from riskdeck_spatial.rating.models.zscore import SARAR, SEM, SLM, ZScoreOLS
 from riskdeck_spatial.rating.simulated import SimulatedRatings
 from riskdeck_spatial.rating.sources import Ratings
@@ -51,6 +53,7 @@ __all__ = [
     "Ast",
     "AstDynamic",
     "AstTrend",
+    "BaseRate",
     "BayesLogit",
     "Car",
     "DefaultData",
@@ -62,6 +65,7 @@ __all__ = [
     "InputOutput",
     "LinkNetwork",
     "Logit",
+    "MeanRating",
     "NearestNeighbours",
     "NetNaive",
     "Network",
@@ -84,7 +88,19 @@ __all__ = [
 
 @hookimpl
 def riskdeck_models() -> Iterable[type[Model]]:
-    return (Logit, NetNaive, AltmanZ, SpatialLogit, ZScoreOLS, SLM, SEM, SARAR, *bayesian.MODELS)
+    return (
+        Logit,
+        NetNaive,
+        AltmanZ,
+        SpatialLogit,
+        ZScoreOLS,
+        SLM,
+        SEM,
+        SARAR,
+        *bayesian.MODELS,
+        BaseRate,
+        MeanRating,
+    )
 
 
 @hookimpl

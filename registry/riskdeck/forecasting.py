@@ -33,7 +33,7 @@ def make_forecast(
 
 
 def _in_order_of(table: Table, forecast: pd.DataFrame) -> pd.DataFrame:
-    """For a fit that sorts its answers by id: in the table's order, if a column of it holds just these ids."""
+    """For a fit that sorts its answers by id: in the table's order, if a column holds just these ids."""
     if "id" not in forecast or len(forecast) != len(table) or not forecast["id"].is_unique:
         return forecast
     ids = pd.Index(forecast["id"].astype(str))

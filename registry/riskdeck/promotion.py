@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from riskdeck.contracts.fit import Fit
 from riskdeck.errors import InputError
 from riskdeck.lifecycle.gate import Decision, Gate
 from riskdeck.lifecycle.project import check_data_changes
@@ -65,6 +66,7 @@ def promote(
     """
     _require_alive(run)
     fit = read_fit(store, run)
+    scoring_fit = fit.for_scoring() if request.scoring_only else None
     gate = Gate(store, run, fit, request.alias, request.require_lead, request.changes, tell)
     if request.dry_run and not location.exists(location.registry_uri() or store.uri):
         return Outcome(_move_if_allowed(run, request, gate.decide(None)), run.name)
@@ -75,13 +77,13 @@ def promote(
         # moved by then, the run is judged again, against the new holder.
         while True:
             holder = model.holder(request.alias)
-            move = _move_if_allowed(run, request, gate.decide(holder and (model, holder)))
+            move = _move_if_allowed(run, request, gate.decide(None if holder is None else (model, holder)))
             if request.dry_run:
                 known = _version_of(model, run, request)
                 return Outcome(replace(move, version=known.number if known else 0), run.name)
             migrate(model, renumber=False)
             if copy is None and _version_of(model, run, request) is None:
-                copy = cleanup.enter_context(_own_copy(store, run, model))
+                copy = cleanup.enter_context(_own_copy(store, run, model, scoring_fit))
             with model.locked():
                 _require_alive(store.run(run.run_id))
                 version = _version_of(model, run, request)
@@ -108,7 +110,8 @@ def move_back(registry: Store, request: Request, number: int | None) -> Outcome:
     if not request.dry_run:
         migrate(model, renumber=False)
     with contextlib.nullcontext() if request.dry_run else model.locked():
-        previous, passed = model.holder(alias), []
+        previous = model.holder(alias)
+        passed: list[int] = []
         if number is None:
             version, holders, passed = _earlier_holder(model, alias)
         else:
@@ -184,9 +187,13 @@ def _version_of(model: RegisteredModel, run: RunRecord, request: Request) -> Ver
 
 
 @contextlib.contextmanager
-def _own_copy(store: Store, run: RunRecord, model: RegisteredModel) -> Iterator[LoggedModel]:
+def _own_copy(
+    store: Store, run: RunRecord, model: RegisteredModel, scoring_fit: Fit | None
+) -> Iterator[LoggedModel]:
     """Files for a new version. They are removed again if none has taken them by the end of the block."""
     with version_files.staged(store, f"{run.artifact_uri}/{MODEL_FOLDER}", run.artifact_uri) as folder:
+        if scoring_fit is not None:
+            version_files.reduce_to_scoring(folder, scoring_fit, run.run_id)
         copy = version_files.keep(model, folder, run.run_id)
     try:
         yield copy

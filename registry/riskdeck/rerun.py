@@ -53,8 +53,10 @@ def rerun(store: Store, run: RunRecord, changes: Mapping[str, Any]) -> Rerun:
     spec, folder = recorded_spec(record, changes), project_folder(store, record)
     cap_threads(1)
     data = load_in(folder, spec.source)
-    now = evaluate(spec.model, data, spec.backtest, spec.seed)
-    then = record.get("metrics", {})
+    then, predictions = record.get("metrics", {}), read_predictions(store, run)
+    # In its sweep, the run was scored only on the rows that its rivals had too.
+    scored = predictions if then.get("test.unscored") else None
+    now = evaluate(spec.model, data, spec.backtest, spec.seed, scored=scored)
     keys = [key for key in dict.fromkeys([*then, *now.metrics]) if not key.startswith("time.")]
     pairs = [(key, then.get(key, math.nan), now.metrics.get(key, math.nan)) for key in keys]
     differing = [
@@ -71,7 +73,7 @@ def rerun(store: Store, run: RunRecord, changes: Mapping[str, Any]) -> Rerun:
         pd.DataFrame([row for row in versions if row[1] != row[2]], columns=["package", "then", "now"]),
         pd.DataFrame(differing, columns=["metric", "then", "now", "change"]),
         len(keys),
-        _prediction_change(read_predictions(store, run), now.predictions),
+        _prediction_change(predictions, now.predictions),
         folder,
     )
 

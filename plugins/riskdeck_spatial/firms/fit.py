@@ -9,13 +9,13 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, Fit, Predictive, Seed, Source, Table, checked_horizon
+from riskdeck import Array, Fit, InputError, Predictive, Seed, Source, Table, checked_horizon, read_table
 from riskdeck_spatial.firms.data import FirmData, FirmQuery
 from riskdeck_spatial.firms.reading.newer import query_for, read_newer
 from riskdeck_spatial.networks.weights import PanelWeights
 from riskdeck_spatial.periods import spacing
 
-_EXAMPLE_ROWS = 5
+_EXAMPLE_IDS = [f"example-{number}" for number in range(1, 6)]
 
 
 class Transmission(NamedTuple):
@@ -35,6 +35,8 @@ class FirmFit(Fit):
     """The training rows from the last period with an outcome on, and the network. Older rows are let go."""
     step: int = 0
     """The distance between the training periods, in ordinals. It is taken from ``recent``."""
+    scoring_only: bool = False
+    """Whether ``recent`` holds an invented firm in place of the real ones."""
 
     row_by_row: ClassVar[bool] = True
 
@@ -73,6 +75,8 @@ class FirmFit(Fit):
 
         The rows are in the order of the table that ``data`` was read from. Any further periods follow.
         """
+        if data is None and self.scoring_only:
+            return self.forecast(horizon, self.new_data(read_table(self.example_input())), rng).head(0)
         query = self.forecast_query(horizon, data)
         predictive = self.predict(query, rng)
         lower, upper = predictive.interval(0.9)
@@ -101,6 +105,10 @@ class FirmFit(Fit):
 
     def forecast_query(self, horizon: int | None = None, data: FirmData | None = None) -> FirmQuery:
         """The query behind ``forecast``. ``horizon`` carries the last rows on to that many periods in all."""
+        if data is None and self.scoring_only:
+            raise InputError(
+                "This is a scoring-only fit, which holds no firms. Give it some with --data FILE."
+            )
         newer = None if data is None else FirmData.checked(data)
         return query_for(self.recent, self.step, checked_horizon(horizon), newer)
 
@@ -109,13 +117,47 @@ class FirmFit(Fit):
         return read_newer(self.recent, table, parts.get("network"))
 
     def example_input(self) -> pd.DataFrame:
+        """Invented firms, near the latest firms' averages."""
         latest = self.recent.select(self.recent.period == self.recent.period[-1])
-        rows = np.argsort(np.isnan(latest.covariates).any(axis=1), kind="stable")[:_EXAMPLE_ROWS]
-        ids = latest.row_ids[rows]
-        columns: dict[str, Any] = {latest.id_column: ids} if latest.id_column else {}
+        columns: dict[str, Any] = {latest.id_column: _EXAMPLE_IDS} if latest.id_column else {}
         if latest.network is not None:
-            columns |= latest.network.node_columns(ids)
-        columns |= dict(zip(latest.names, np.nan_to_num(latest.covariates[rows]).T, strict=True))
+            for name, values in latest.network.node_columns(latest.row_ids).items():
+                columns[name] = pd.Series(values).mode()[0] if values.dtype == object else _invented(values)
+        columns |= {name: _invented(x) for name, x in zip(latest.names, latest.covariates.T, strict=True)}
         if latest.periods is not None:
             columns[latest.time_column] = str(latest.periods[-1] + self.step)
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns, index=range(len(_EXAMPLE_IDS)))
+
+    def used_inputs(self) -> dict[str, Any]:
+        return {"covariates": list(self.recent.names)}
+
+    def needs_neighbours(self) -> bool | None:
+        """False if ``predict`` uses only a row's own covariates, and no field but ``recent`` holds rows."""
+        return None
+
+    def for_scoring(self) -> Fit:
+        if (needs_neighbours := self.needs_neighbours()) is None:
+            return super().for_scoring()
+        if needs_neighbours:
+            raise InputError(
+                f"{self.model.name} scores a firm by its neighbours in the network, so it cannot do without "
+                "their rows. Promote it without --scoring-only, or choose a model that uses no network."
+            )
+        recent, example = self.recent, self.example_input().iloc[0]
+        periods = None if recent.periods is None else recent.periods[sorted({0, len(recent.periods) - 1})]
+        # One invented firm keeps the columns, the calendar, and whether ratings are whole grades.
+        outcome = [0.25 * bool((2 * recent.outcome[recent.observed] % 1).any()), np.nan]
+        rows = 1 if periods is None else len(periods)
+        invented = FirmData.from_arrays(
+            ids=_EXAMPLE_IDS[:1] * rows,
+            outcome=outcome[:rows],
+            covariates={name: [example[name]] * rows for name in recent.names},
+            periods=periods,
+        )
+        return replace(self, recent=recent.with_rows(invented, notes=()), scoring_only=True)
+
+
+def _invented(values: Array) -> Array:
+    """Up to a tenth either side of the mean, to two digits."""
+    mean = np.nanmean(values) if not np.isnan(values).all() else 0.0
+    return np.array([float(f"{mean * share:.2g}") for share in np.linspace(0.9, 1.1, len(_EXAMPLE_IDS))])

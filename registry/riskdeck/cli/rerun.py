@@ -26,9 +26,13 @@ def run(args: Namespace) -> int:
     print(printable(f"Repeated run {record.run_id[:8]}: {record.name} on {record.data_label}\n"))
     if result.folder != Path.cwd():
         print(printable(f"Relative paths were read from {result.folder}."))
-    print(f"Data: unchanged (hash {now})." if then == now else f"Data: CHANGED (hash {then}, now {now}).")
-    if then != now and result.reading_may_differ:
-        print("The file may have changed, or may only be read differently by this version of riskdeck.")
+    if then == now:
+        print(f"Data: unchanged (hash {now}).")
+    elif result.reading_may_differ:
+        print(f"Data: another hash ({then}, now {now}).")
+        print("The file may only be read differently by this version of riskdeck, or it may have changed.")
+    else:
+        print(f"Data: CHANGED (hash {then}, now {now}).")
     print(
         "Versions: unchanged." if result.versions.empty else f"Versions: CHANGED.\n{to_text(result.versions)}"
     )

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from riskdeck.arrays import Seed
 from riskdeck.contracts.model import Model
+from riskdeck.errors import InputError
 from riskdeck.storage.fits import write_fit
 from riskdeck.storage.storable import Storable
 
@@ -109,11 +110,22 @@ class Fit(Storable, ABC):
 
     @abstractmethod
     def example_input(self) -> pd.DataFrame:
-        """A small table of text and float columns that ``new_data`` accepts."""
+        """A small table of text and float columns that ``new_data`` accepts, with no real borrower's row."""
 
     def forecast_keys(self) -> dict[str, type]:
         """The key columns of ``forecast``, each as ``str``, ``int`` or ``float``, for a model's signature."""
         return {}
+
+    def used_inputs(self) -> dict[str, Any]:
+        """What those of ``Source.inputs`` that can be left open came to, such as the covariates' names."""
+        return {}
+
+    def for_scoring(self) -> Fit:
+        """A copy that holds no row of the training data, and whose ``forecast`` of no data has no rows."""
+        raise InputError(
+            f"{self.model.name} has no scoring-only form: it does not say how to forecast without its "
+            "training data. Promote it without --scoring-only."
+        )
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Results beyond the scalar estimates, each logged as a CSV file and shown in the report."""

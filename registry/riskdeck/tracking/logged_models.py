@@ -47,7 +47,7 @@ def logged_models_of(store: Store, run_id: str) -> list[str]:
 
 def link_version(store: Store, model_id: str, name: str, number: int) -> None:
     """Show a registered version on a logged model, unless a user has deleted that."""
-    with store.guarded(unless="RESOURCE_DOES_NOT_EXIST"):
+    with store.guarded("RESOURCE_DOES_NOT_EXIST"):
         linked = json.loads(store.client.get_logged_model(model_id).tags.get(_VERSIONS, "[]"))
         if not any((link["name"], str(link["version"])) == (name, str(number)) for link in linked):
             linked.append({"name": name, "version": number})

@@ -131,7 +131,7 @@ class RegisteredModel:
         self.tag(version, dict.fromkeys(("riskdeck.reason", move.log_key()), words))
 
     def _entry(self) -> Any:
-        with self.store.guarded(unless="RESOURCE_DOES_NOT_EXIST"):
+        with self.store.guarded("RESOURCE_DOES_NOT_EXIST"):
             return self.store.client.get_registered_model(self.name)
         return None
 

@@ -46,14 +46,15 @@ def locked(registry: Store, name: str) -> Iterator[None]:
 
 
 def _take(registry: Store, lock: str, token: str) -> bool:
-    with registry.guarded(unless="RESOURCE_ALREADY_EXISTS"):
+    # On a clash MLflow looks the other model up, which may have been released by then.
+    with registry.guarded("RESOURCE_ALREADY_EXISTS", "RESOURCE_DOES_NOT_EXIST"):
         registry.client.create_registered_model(lock, {_TOKEN: token, OWNER: this_process()})
         return True
     return False
 
 
 def _tags(registry: Store, lock: str) -> dict[str, str] | None:
-    with registry.guarded(unless="RESOURCE_DOES_NOT_EXIST"):
+    with registry.guarded("RESOURCE_DOES_NOT_EXIST"):
         return registry.client.get_registered_model(lock).tags or None
     return None
 

@@ -58,12 +58,12 @@ class Store:
             self.client = MlflowClient(self.uri, self.uri)
 
     @contextlib.contextmanager
-    def guarded(self, unless: str = "") -> Iterator[None]:
-        """An error of MLflow's with the code ``unless`` only ends the block."""
+    def guarded(self, *unless: str) -> Iterator[None]:
+        """An error of MLflow's with a code in ``unless`` only ends the block."""
         try:
             yield
         except (MlflowException, SQLAlchemyError, RequestException) as error:
-            if getattr(error, "error_code", None) == unless:
+            if getattr(error, "error_code", None) in unless:
                 return
             reason = str(error).strip().partition("\n")[0][:400]
             raise StoreError(redact(f"The tracking store {self.uri} failed: {reason}")) from None
@@ -140,7 +140,7 @@ class Store:
                 return matches[0]
             if matches:
                 raise InputError(f"{len(matches)} run ids start with {run_id}. Give more of it.")
-        with self.guarded(unless="RESOURCE_DOES_NOT_EXIST"):
+        with self.guarded("RESOURCE_DOES_NOT_EXIST"):
             return RunRecord.from_mlflow(self.client.get_run(run_id))
         raise InputError(
             f"There is no run {run_id} in {redact(self.uri)}. `riskdeck compare` lists the runs."
@@ -264,7 +264,7 @@ class Store:
 
     def read_json(self, run: RunRecord, name: str) -> dict[str, Any] | None:
         with self.artifact(run, name) as path:
-            return path and parse_json(path, f"Run {run.run_id}")
+            return None if path is None else parse_json(path, f"Run {run.run_id}")
 
     def _repository(self, root_uri: str) -> Any:
         return get_artifact_repository(root_uri, tracking_uri=self.uri)

@@ -20,9 +20,11 @@ from riskdeck.contracts.fit import Fit
 from riskdeck.errors import InputError
 from riskdeck.redaction import redact
 from riskdeck.saved_fits import load_fit_folder
+from riskdeck.spec import RunSpec
 from riskdeck.storage.fits import MANIFEST_FILE
-from riskdeck.tracking.files import FIT_IN_MODEL, MODEL_FOLDER, RECORD_FILE
+from riskdeck.tracking.files import FIT_IN_MODEL, MODEL_FOLDER, RECORD_FILE, write_json
 from riskdeck.tracking.logged_models import LoggedModel, create_logged_model, finish_logged_model
+from riskdeck.tracking.mlflow_model import write_model
 from riskdeck.tracking.model_registry import OWN_COPY, RegisteredModel, Version
 from riskdeck.tracking.provenance import provenance_tags
 from riskdeck.tracking.store import Store, open_registry, parse_json
@@ -46,6 +48,16 @@ def staged(store: Store, model_uri: str, run_uri: str | None) -> Iterator[Path]:
                 if file is not None:
                     shutil.copyfile(file, folder / name)
         yield folder
+
+
+def reduce_to_scoring(folder: Path, fit: Fit, run_id: str) -> None:
+    """Write a staged folder anew, with a fit from ``for_scoring`` and only what is known to name no row."""
+    record = parse_json(folder / RECORD_FILE, f"Run {run_id}")
+    plugins = RunSpec.from_config(record["config"]).plugins()
+    shutil.rmtree(folder)
+    write_model(folder, fit, plugins, run_id)
+    kept = {key: record[key] for key in ("config", "command", "plugin_files", "versions", "metrics")}
+    write_json(folder / RECORD_FILE, kept | {"data": {key: record["data"][key] for key in ("label", "hash")}})
 
 
 def keep(model: RegisteredModel, folder: Path, run_id: str | None) -> LoggedModel:

@@ -49,11 +49,12 @@ def test_a_worse_or_unconverged_challenger_needs_force_and_the_reason_is_kept(co
     assert champion().run_id == good
 
 
-def test_scores_on_different_tests_are_not_compared(command):
+def test_a_task_without_a_baseline_is_gated_on_the_holders_specification(command):
     (first,) = sweep(command, "model=toy_mean")
     (other,) = sweep(command, "model=toy_mean model.bias=3 backtest.horizon=5")
+    assert "names no baseline" in command(f"promote {first} --name m --require-lead", status=2).err
     command(f"promote {first} --name m")
-    assert "Not compared" in command(f"promote {other} --name m").out
+    assert "scores worse" in command(f"promote {other} --name m", status=2).err
 
 
 def test_bad_requests_register_nothing(command):

@@ -42,6 +42,9 @@ class AltmanZFit(DefaultFit):
     def _z_scores(self, query: FirmQuery) -> Array:
         return self.model.z_scores(self.preparation, query.data)[query.rows]
 
+    def needs_neighbours(self) -> bool:
+        return False
+
     def predict(self, query: FirmQuery, rng: Seed = None) -> Bernoulli:
         design = score_design(-self._z_scores(query))
         return with_bounds(design @ self.estimates["estimate"].to_numpy(), design, self.covariance)

@@ -1,4 +1,4 @@
-"""The logit without a network: the baseline of the default task."""
+"""The logit without a network."""
 
 from __future__ import annotations
 
@@ -29,6 +29,9 @@ from riskdeck_spatial.firms.models.preparation import Preparation, PreparedModel
 class LogitFit(DefaultFit):
     preparation: Preparation
     covariance: Array
+
+    def needs_neighbours(self) -> bool:
+        return False
 
     def predict(self, query: FirmQuery, rng: Seed = None) -> Bernoulli:
         design = self.preparation.design(query.covariates)

@@ -55,6 +55,9 @@ class NetNaiveFit(DefaultFit):
         design = score_design(np.log1p(exposure))
         return with_bounds(design @ self.estimates["estimate"].to_numpy(), design, self.covariance)
 
+    def needs_neighbours(self) -> bool:
+        return True
+
     def predict(self, query: FirmQuery, rng: Seed = None) -> Bernoulli:
         return self._probabilities(self._exposure(query))
 

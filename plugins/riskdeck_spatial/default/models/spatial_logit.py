@@ -42,6 +42,9 @@ class SpatialLogitFit(DefaultFit):
         design = np.column_stack([self.preparation.design(data.covariates), ~data.weights.linked])
         return SpatialIndex(data.weights, design, self.model.heteroskedastic)
 
+    def needs_neighbours(self) -> bool:
+        return True
+
     def predict(self, query: FirmQuery, rng: Seed = None) -> Bernoulli:
         index = self._index(query.data)
         value = index.value(self.parameters)

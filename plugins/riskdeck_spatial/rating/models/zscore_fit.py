@@ -43,6 +43,9 @@ class LinearRatingFit(RatingFit):
         )
         return data.weights.solve(self.rho, mean)
 
+    def needs_neighbours(self) -> bool:
+        return bool(self.rho or self.lam or self.neighbour_slopes.any())
+
     def predict(self, query: FirmQuery, rng: Seed = None) -> Normal:
         data, mean = query.data, self._mean(query.data)
         if not (self.rho or self.lam):

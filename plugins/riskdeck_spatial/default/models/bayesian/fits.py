@@ -37,6 +37,9 @@ class BayesLogitFit(DefaultFit):
     posterior: Posterior
     preparation: Preparation
 
+    def needs_neighbours(self) -> bool:
+        return False
+
     def predict(self, query: FirmQuery, rng: Seed = None) -> Bernoulli:
         mean, lower, upper = self._probabilities(query, bounds=True)
         return Bernoulli(mean, (lower, upper))
@@ -95,6 +98,9 @@ class CarFit(BayesLogitFit):
     model: Car
     weight_unit: float | None
     """The weight of the average training link, or ``None`` where every link counts as 1."""
+
+    def needs_neighbours(self) -> bool:
+        return True
 
     def forecast_columns(self, query: FirmQuery, predictive: Bernoulli) -> dict[str, Array]:
         """``forecast`` as the sum of ``baseline``, ``from_firm`` and ``from_network``.
