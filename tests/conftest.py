@@ -41,6 +41,12 @@ def reference():
     return locate
 
 
+@pytest.fixture(scope="session")
+def cases():
+    """The folder of small invented files."""
+    return Path(__file__).parent / "fixtures" / "cases"
+
+
 @pytest.fixture
 def toy(monkeypatch):
     """The toy plugin's module, loaded for this test only."""

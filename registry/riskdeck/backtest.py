@@ -96,12 +96,17 @@ def time_splits(periods: int, backtest: Backtest, min_train: int = 1) -> list[Ti
     ]
 
 
+class Unstratified(np.random.Generator):
+    """Makes ``stratified_folds`` ignore its strata, so that checks can change outcomes and keep folds."""
+
+
 def stratified_folds(strata: Array, folds: int, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
     """Training and test positions of random folds that share out each stratum evenly."""
     if folds > len(strata):
         raise InputError(f"backtest.folds={folds} is more than the {len(strata)} observations.")
     shuffled = rng.permutation(len(strata))
-    dealt = shuffled[np.argsort(np.asarray(strata)[shuffled], kind="stable")]
+    by_stratum = np.argsort(np.asarray(strata)[shuffled], kind="stable")
+    dealt = shuffled if isinstance(rng, Unstratified) else shuffled[by_stratum]
     fold_of = np.empty(len(strata), dtype=int)
     fold_of[dealt] = np.arange(len(strata)) % folds
     for fold in range(folds):

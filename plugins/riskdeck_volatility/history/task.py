@@ -69,7 +69,7 @@ def _schedule(data: IndexHistory, dates: int, backtest: Backtest) -> list[tuple[
 
 
 def _on_priced_dates(data: IndexHistory, backtest: Backtest) -> list[tuple[range, Array]]:
-    """The schedule of the prices alone, but for refits that would have under a quarter of the usable dates."""
+    """The schedule of the prices alone, but for refits with under a quarter of the usable dates."""
     if data.priced is None:
         return []
     position, before = data.dates.get_indexer(data.priced), data.dates.searchsorted(data.priced)

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from riskdeck.arrays import Array
 from riskdeck.forecasting import make_forecast
 from riskdeck.reading import read_table
 from riskdeck.saved_fits import load_fit_folder
-from riskdeck.testing.trial import Trial, fingerprint
+from riskdeck.testing.look_ahead import no_look_ahead
+from riskdeck.testing.trial import Trial, fingerprint, require, require_equal
 
 RECOVERY_STANDARD_ERRORS = 4
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -21,27 +21,11 @@ _LEVEL_SLACK = 0.05
 """A distribution of a few dozen draws cannot match a level more closely."""
 
 
-class CheckFailedError(AssertionError):
-    pass
-
-
-def _require(condition: object, problem: str) -> None:
-    if not condition:
-        raise CheckFailedError(problem)
-
-
-def _require_equal(first: Array, second: Array, problem: str, tolerance: float = 1e-12) -> None:
-    _require(first.shape == second.shape, f"{problem}: shapes {first.shape} and {second.shape}")
-    differs = ~np.isclose(first, second, rtol=tolerance, atol=0, equal_nan=True)
-    if differs.any():
-        raise CheckFailedError(f"{problem}, by up to {np.abs(first[differs] - second[differs]).max():.3g}")
-
-
 def settings_round_trip(trial: Trial) -> str | None:
     """The defaults build, and the settings come back the same from JSON."""
     for model in (type(trial.model).from_dict({}), trial.model):
         again = type(model).from_dict(json.loads(json.dumps(model.to_dict())))
-        _require(again.to_dict() == model.to_dict(), f"{model!r} came back as {again!r}")
+        require(again.to_dict() == model.to_dict(), f"{model!r} came back as {again!r}")
     return None
 
 
@@ -49,15 +33,15 @@ def same_seed_same_result(trial: Trial) -> str | None:
     """Two fits with one seed agree."""
     again = trial.on(trial.data)
     problem = "differ between two runs with one seed (draw from `rng` only)"
-    _require_equal(fingerprint(trial.predictive), fingerprint(again.predictive), f"the predictions {problem}")
-    _require_equal(trial.fit.estimates.to_numpy(), again.fit.estimates.to_numpy(), f"the estimates {problem}")
+    require_equal(fingerprint(trial.predictive), fingerprint(again.predictive), f"the predictions {problem}")
+    require_equal(trial.fit.estimates.to_numpy(), again.fit.estimates.to_numpy(), f"the estimates {problem}")
     return None
 
 
 def input_not_modified(trial: Trial) -> str | None:
     """Fitting and predicting leave the data and the query as they were."""
     fingerprint(trial.predictive)
-    _require(trial.input_hash() == trial.hash_before, "fit or predict changed its input: work on a copy")
+    require(trial.input_hash() == trial.hash_before, "fit or predict changed its input: work on a copy")
     return None
 
 
@@ -67,23 +51,9 @@ def row_order_irrelevant(trial: Trial) -> str | None:
         return "the task does not implement `shuffled`"
     other = trial.on(shuffled)
     keys, other_keys = trial.keys(), other.keys()
-    _require(np.array_equal(keys.astype(str), other_keys.astype(str)), "the task's folds depend on row order")
+    require(np.array_equal(keys.astype(str), other_keys.astype(str)), "the task's folds depend on row order")
     first, second = fingerprint(trial.predictive)[keys.index], fingerprint(other.predictive)[other_keys.index]
-    _require_equal(first, second, "the predictions change with the order of the rows", tolerance=1e-6)
-    return None
-
-
-def no_look_ahead(trial: Trial) -> str | None:
-    """Changing what was unknown at the origin changes no forecast."""
-    if (changed := trial.task.with_other_future(trial.data, trial.split, trial.rng())) is None:
-        return "the task does not implement `with_other_future`"
-    _require(
-        changed.content_hash() != trial.data.content_hash(), "the task's `with_other_future` changed nothing"
-    )
-    other = trial.on(changed)
-    _require_equal(
-        fingerprint(trial.predictive), fingerprint(other.predictive), "the future moves the predictions"
-    )
+    require_equal(first, second, "the predictions change with the order of the rows", tolerance=1e-6)
     return None
 
 
@@ -93,7 +63,7 @@ def save_and_load(trial: Trial) -> str | None:
         trial.fit.save(folder)
         loaded = load_fit_folder(Path(folder))
     problem = "the loaded fit predicts differently (keep all its state in dataclass fields)"
-    _require_equal(
+    require_equal(
         fingerprint(trial.predict_with(trial.fit)), fingerprint(trial.predict_with(loaded)), problem
     )
     return None
@@ -103,21 +73,21 @@ def valid_predictive(trial: Trial) -> str | None:
     """Predictions are finite, quantiles rise, and the distribution function agrees with them."""
     predictive, rows = trial.predictive, len(trial.split.truth)
     summary = fingerprint(predictive)
-    _require(summary.shape == (rows, 3), f"{len(summary)} predictions for {rows} rows")
-    _require(np.isfinite(summary).all(), "a point forecast or the end of an interval is not finite")
-    _require((summary[:, 1] <= summary[:, 2]).all(), "an interval ends below its start")
+    require(summary.shape == (rows, 3), f"{len(summary)} predictions for {rows} rows")
+    require(np.isfinite(summary).all(), "a point forecast or the end of an interval is not finite")
+    require((summary[:, 1] <= summary[:, 2]).all(), "an interval ends below its start")
     quantiles = np.array([predictive.quantile(level) for level in _LEVELS])
-    _require((np.diff(quantiles, axis=0) >= 0).all(), "the quantiles do not rise with their level")
+    require((np.diff(quantiles, axis=0) >= 0).all(), "the quantiles do not rise with their level")
     for level, quantile in zip(_LEVELS, quantiles, strict=True):
         nudge = 1e-9 * np.maximum(np.abs(quantile), 1e-3)
         below, at = predictive.cdf(quantile - nudge), predictive.cdf(quantile + nudge)
-        _require((below >= 0).all() and (at <= 1 + 1e-12).all(), "the distribution function leaves [0, 1]")
+        require((below >= 0).all() and (at <= 1 + 1e-12).all(), "the distribution function leaves [0, 1]")
         consistent = (below <= level + _LEVEL_SLACK) & (at >= level - _LEVEL_SLACK)
-        _require(consistent.all(), f"the distribution function contradicts the {level:.0%} quantile")
+        require(consistent.all(), f"the distribution function contradicts the {level:.0%} quantile")
     observed = trial.split.truth["observed"].to_numpy(dtype=float)
     crps = predictive.crps(observed)
-    _require((np.isfinite(crps) & (crps >= -1e-9)).all(), "the CRPS is negative or not finite")
-    _require(not np.isposinf(predictive.log_density(observed)).any(), "the density is infinite")
+    require((np.isfinite(crps) & (crps >= -1e-9)).all(), "the CRPS is negative or not finite")
+    require(not np.isposinf(predictive.log_density(observed)).any(), "the density is infinite")
     return None
 
 
@@ -126,8 +96,8 @@ def forecasts_in_use(trial: Trial) -> str | None:
     for table in (None, read_table(trial.fit.example_input())):
         forecast, _ = make_forecast(trial.fit, table, None, trial.seed)
         absent = [name for name in ("forecast", "lower", "upper") if name not in forecast]
-        _require(not absent, f"the forecast lacks the columns {absent}")
-        _require(
+        require(not absent, f"the forecast lacks the columns {absent}")
+        require(
             len(forecast) and np.isfinite(forecast["forecast"]).all(), "the forecast is empty or not finite"
         )
     return None
@@ -138,7 +108,7 @@ def parameter_recovery(trial: Trial) -> str | None:
     if (case := trial.model.recovery_case(trial.rng())) is None:
         return "the model does not implement `recovery_case`"
     data, truth = case
-    _require(truth, "`recovery_case` names no parameter")
+    require(truth, "`recovery_case` names no parameter")
     estimates = trial.model.fit(data, trial.rng()).estimates.reindex(list(truth))
     distances = (estimates["estimate"] - pd.Series(truth)).abs() / estimates["se"]
     for name, distance in distances.items():
@@ -146,7 +116,7 @@ def parameter_recovery(trial: Trial) -> str | None:
         problem = (
             f"{name} is {truth[name]:.4g}, and is estimated as {estimate:.4g} with standard error {error:.3g}"
         )
-        _require(distance <= RECOVERY_STANDARD_ERRORS and np.isfinite(error), problem)
+        require(distance <= RECOVERY_STANDARD_ERRORS and np.isfinite(error), problem)
     return None
 
 

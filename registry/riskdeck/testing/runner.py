@@ -11,8 +11,8 @@ from typing import Literal, NamedTuple
 from riskdeck.contracts.model import Model
 from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError
-from riskdeck.testing.checks import CHECKS, CheckFailedError
-from riskdeck.testing.trial import Trial
+from riskdeck.testing.checks import CHECKS
+from riskdeck.testing.trial import CheckFailedError, Trial
 
 
 class CheckResult(NamedTuple):

@@ -19,6 +19,22 @@ from riskdeck.predictive import Predictive
 from riskdeck.storage.hashing import content_hash
 
 
+class CheckFailedError(AssertionError):
+    pass
+
+
+def require(condition: object, problem: str) -> None:
+    if not condition:
+        raise CheckFailedError(problem)
+
+
+def require_equal(first: Array, second: Array, problem: str, tolerance: float = 1e-12) -> None:
+    require(first.shape == second.shape, f"{problem}: shapes {first.shape} and {second.shape}")
+    differs = ~np.isclose(first, second, rtol=tolerance, atol=0, equal_nan=True)
+    if differs.any():
+        raise CheckFailedError(f"{problem}, by up to {np.abs(first[differs] - second[differs]).max():.3g}")
+
+
 @dataclass
 class Trial:
     model: Model

@@ -146,6 +146,40 @@ def test_equally_good_runs_are_rejected_at_about_the_nominal_rate(simulate, runs
     assert 0.9 < covered < 0.99
 
 
+def rejection_rate(simulate, trials, edge=0):
+    rng = np.random.default_rng(0)
+    return np.mean([hold_contest(simulate(rng, 2, edge)[0]).p_value.min() < LEVEL for _ in range(trials)])
+
+
+@pytest.mark.system
+@pytest.mark.parametrize(("periods", "persistence"), [(12, 0.7), (24, 0.7), (60, 0.7), (60, 0.9)])
+def test_short_persistent_series_are_rejected_at_most_6_percent_of_the_time(periods, persistence):
+    simulate = partial(time_series, periods=periods, persistence=persistence)
+    size, power = rejection_rate(simulate, 20_000), rejection_rate(simulate, 2000, edge=0.8)
+    print(f"\n{periods} periods, persistence {persistence}: size {size:.3f}, power {power:.3f}")
+    assert 0.04 < size <= 0.06
+
+
+@pytest.mark.parametrize(
+    ("periods", "shock", "persistence"),
+    [
+        (4, 1.5, 0),
+        *(
+            pytest.param(*setting, marks=pytest.mark.system)
+            for setting in [(2, 1.5, 0), (8, 1, 0.7), (12, 1.5, 0), (24, 1, 0.7)]
+        ),
+    ],
+)
+def test_a_shock_common_to_a_period_is_not_taken_for_skill(periods, shock, persistence):
+    simulate = partial(shocked_panel, periods=periods, shock=shock, persistence=persistence)
+    size = rejection_rate(simulate, 1000)
+    by_firm = rejection_rate(partial(simulate, dependence=Dependence("id")), 200)
+    power = rejection_rate(simulate, 200, edge=0.8)
+    print(f"\n{periods} periods, shock {shock}: size {size:.3f}, by firm {by_firm:.3f}, power {power:.3f}")
+    assert size <= 0.06
+    assert by_firm > 0.3
+
+
 @pytest.mark.parametrize(
     ("simulate", "runs", "trials"),
     [

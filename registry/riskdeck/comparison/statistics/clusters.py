@@ -17,14 +17,19 @@ MIN_CLUSTERS = 5
 each is a mean over many firms."""
 MIN_FREEDOM = 2
 """With one degree of freedom, a variance is a single squared number."""
-_SERIAL_PERIODS = 10
+_SERIAL_PERIODS = 6
 """A shorter panel cannot show how its periods follow on from each other, so they count as independent."""
 _CYCLE_IN_OVERLAPS = 1.5
 """Cosine j has the period 2T / j. At j = T / (1.5 h) that is three overlaps, below which the spectrum of
 h-step errors falls away and further cosines would understate the variance."""
-_FLAT_SHARE = 0.4
-"""The cosines reach this share of the way to where an AR(1)'s spectrum has halved. It is the largest tenth at
-which short persistent series are rejected at most 6% of the time (tests/registry/comparison)."""
+_FLAT_SHARE = 0.6
+"""The cosines reach this share of the way to where an AR(1)'s spectrum has halved. There it has fallen by a
+quarter, so the correction for the fall, which trusts the AR(1), stays small."""
+_CAUTION = 2
+"""Added to the persistence, over the number of steps: a series that looks calm by chance would otherwise get
+too many cosines. It is the least whole number that keeps the size under 6% on 12 periods with ρ = 0.7."""
+_MOST_PERSISTENCE = 0.9
+"""The correction grows without bound as ρ nears 1, where a short series cannot tell one ρ from another."""
 
 
 class CannotTell(Exception):
@@ -48,7 +53,7 @@ class Clusters:
 
     @classmethod
     def of(cls, table: pd.DataFrame, dependence: Dependence, within_periods: bool = False) -> Clusters:
-        """``within_periods`` is the metric's: where periods are few, such a score is clustered by firm alone."""
+        """A score that compares ``within_periods`` is clustered by firm alone where periods are few."""
         unit = dependence.unit
         overlap = max(1, dependence.overlap) if dependence.serial or dependence.overlap > 1 else 0
         if unit is None and not overlap and "id" in table and not table["id"].is_unique:
@@ -82,7 +87,7 @@ class Clusters:
         return counts / counts.sum()
 
     def freedom(self, *strata: Array | None) -> float:
-        """The degrees of freedom on offer for sums over these rows. Clusters of unequal weight count as fewer."""
+        """The degrees of freedom for sums over these rows. Clusters of unequal weight count as fewer."""
         freedom = min(1 / float(share @ share) for share in map(self.shares, strata or [None])) - 1
         if self.serial:
             # T^(2/3) is the rate of Lazarus and others. Their factor of 0.4 guards against persistence,
@@ -111,8 +116,11 @@ def covariance(contributions: Array, overlap: int, freedom: float) -> tuple[Arra
     """
     if not overlap:
         return contributions.T @ contributions, freedom
-    count = max(MIN_FREEDOM, math.floor(min(freedom + 1e-9, _flat_frequencies(contributions, overlap))))
+    halved = _half_power_cosine(contributions, overlap)
+    count = max(MIN_FREEDOM, math.floor(min(freedom + 1e-9, _FLAT_SHARE * halved)))
     slowest = scipy.fft.dct(contributions, axis=0, norm="ortho")[1 : count + 1]
+    # Persistent losses vary less at each cosine's frequency than at zero, which is the one that counts.
+    slowest *= np.hypot(1, np.arange(1, len(slowest) + 1) / halved)[:, None]
     return slowest.T @ slowest * len(contributions) / count, count
 
 
@@ -126,8 +134,8 @@ def covariance_across(by_firm: Array, by_row: Array) -> Array:
     return (axes * np.maximum(variances, 0)) @ axes.T
 
 
-def _flat_frequencies(series: Array, lag: int) -> float:
-    """How many cosines lie where an AR(1) as persistent as these series at ``lag`` has a flat spectrum."""
+def _half_power_cosine(series: Array, lag: int) -> float:
+    """At which cosine the spectrum has halved, for an AR(1) as persistent as these series at ``lag``."""
     squares = np.einsum("ij,ij->j", series, series)
     if not squares.any():
         return math.inf
@@ -135,8 +143,8 @@ def _flat_frequencies(series: Array, lag: int) -> float:
     persistence = float(np.mean(lagged[squares > 0] / squares[squares > 0]))
     steps = len(series) / lag
     # Kendall's correction: a short series looks less persistent than it is.
-    persistence += (1 + 3 * persistence) / steps
+    persistence = min(persistence + (1 + 3 * persistence + _CAUTION) / steps, _MOST_PERSISTENCE)
     if persistence <= 0:
         return math.inf
     # The spectrum has halved at the frequency (1 − ρ) / √ρ, and cosine j has the frequency πj / T.
-    return _FLAT_SHARE * steps * (1 - persistence) / (math.pi * math.sqrt(persistence))
+    return steps * (1 - persistence) / (math.pi * math.sqrt(persistence))

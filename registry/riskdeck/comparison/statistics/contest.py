@@ -18,7 +18,7 @@ LEVEL = 0.05
 _DRAWS = 2000
 """Of the largest statistic. An adjusted p-value near 0.05 then has a standard error of 0.005."""
 _SIMULATED_FREEDOM = 30
-"""Beyond it, more degrees of freedom cost memory and hardly change how the statistics depend on each other."""
+"""Beyond it, degrees of freedom cost memory and hardly change how the statistics depend on each other."""
 _SET_ROWS = 1000
 """Enough sums for a bootstrap, which draws each of them a thousand times."""
 _SAME = 1e-5

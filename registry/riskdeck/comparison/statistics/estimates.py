@@ -1,4 +1,4 @@
-"""A score's sampling error in one contribution a cluster: of a mean, by a metric's own rule, or by bootstrap."""
+"""A score's sampling error, one contribution a cluster: of a mean, by a metric's rule, or by bootstrap."""
 
 from __future__ import annotations
 
