@@ -10,6 +10,8 @@ import released
 from interfaces import breaks, describe, flags, settings
 
 THEN = released.expected("interface")
+CORRECTED = ["Ratings has fill=False for True"]
+"""Defaults that gave wrong results: ratings that were only carried forward were fitted."""
 
 
 @pytest.mark.parametrize("package", THEN["exports"])
@@ -17,7 +19,7 @@ def test_exports(package):
     module, exports = importlib.import_module(package), THEN["exports"][package]
     assert set(exports) <= set(module.__all__)
     found = [breaks(name, then, describe(getattr(module, name))) for name, then in exports.items()]
-    assert [problem for problems in found for problem in problems] == []
+    assert [problem for problems in found for problem in problems if problem not in CORRECTED] == []
 
 
 def test_imports_of_the_docs_templates_studies_and_example():

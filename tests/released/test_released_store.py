@@ -47,7 +47,8 @@ def test_runs_that_shared_a_leaderboard_still_do_in_the_same_order(command):
             same = [run for run in now if run["run_id"] in {member["run_id"] for member in members}]
             assert len({run["leaderboard"] for run in same}) <= 1
             assert [run["score"] for run in same] == pytest.approx([run["score"] for run in members])
-            if any(run["p_value"] is not None for run in members):
+            # The ratings were tested on one period, whose shock cannot be told from skill.
+            if experiment != "ratings" and any(run["p_value"] is not None for run in members):
                 assert any(run["p_value"] is not None for run in same)
 
 

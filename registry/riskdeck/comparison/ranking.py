@@ -96,7 +96,10 @@ def _leaderboard(runs: list[RunRecord], criterion: Criterion | None) -> Leaderbo
     first, task = runs[0], get_registry().tasks.get(runs[0].task)
     keys = varying_keys([run.params for run in runs if run.params])
     entries = [Entry(run, run_name({"model": run.model} | run.params, keys)) for run in runs]
+    versions = grouped((entry.name, entry.run.data_hash) for entry in entries)
     for entry in entries:
+        if len(set(versions[entry.name])) > 1:
+            entry.name += f" data={entry.run.data_hash[:8]}"
         _set_score(entry, criterion)
     board = Leaderboard(f"{first.task} task on {first.data_label}", criterion, entries)
     if task is None:

@@ -109,7 +109,9 @@ def test_other_data_or_another_test_gets_another_leaderboard(store):
     runs = [
         store.add("a", params={"backtest.horizon": "1"}),
         store.add("b", params=longer, tags={records.TEST_HASH: "u" * 32}),
-        store.add("c", tags={records.DATA_HASH: "e" * 64, records.DATA_LABEL: "others"}),
+        store.add(
+            "c", tags={records.TEST_HASH: "v", records.DATA_HASH: "e" * 64, records.DATA_LABEL: "others"}
+        ),
         store.add("broken", status="FAILED", params=longer, tags={records.ERROR: "singular"}),
         store.add("alone", status="KILLED", tags={records.DATA_HASH: "f" * 64, records.DATA_LABEL: "third"}),
     ]
@@ -125,7 +127,10 @@ def test_other_data_or_another_test_gets_another_leaderboard(store):
 
 
 def test_an_edited_file_under_the_same_name_is_told_apart_by_its_hash(store):
-    boards = compare_runs(store, [store.add("a"), store.add("a", tags={records.DATA_HASH: "e" * 64})])
+    edited = {records.DATA_HASH: "e" * 64}
+    same_outcomes = only_board(store, [store.add("a"), store.add("a", 2, tags=edited)])
+    assert [entry.name for entry in same_outcomes.entries] == ["a data=dddddddd", "a data=eeeeeeee"]
+    boards = compare_runs(store, [store.add("a"), store.add("a", tags=edited | {records.TEST_HASH: "u"})])
     assert ["data dddddddd" in boards[0].title, "data eeeeeeee" in boards[1].title] == [True, True]
 
 
@@ -232,7 +237,7 @@ def test_of_many_runs_only_the_leaders_are_tested_and_the_verdict_claims_no_more
 
 def test_of_many_leaderboards_the_later_ones_say_that_they_were_not_tested(store, monkeypatch):
     monkeypatch.setattr(inference, "_WORK", 10_000)
-    runs = [store.add(name, tags={records.DATA_HASH: data}) for data in "12" for name in "ab"]
+    runs = [store.add(name, tags={records.TEST_HASH: data}) for data in "12" for name in "ab"]
     assert [bool(board.untested) for board in compare_runs(store, runs)] == [False, True]
     assert not any(board.untested for board in compare_runs(store, runs, leaders=2))
 

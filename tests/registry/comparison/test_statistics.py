@@ -53,7 +53,7 @@ def test_the_long_run_variance_of_a_moving_average_is_recovered(rng):
     periods, overlap = 3000, 5
     shocks = rng.normal(size=(periods + overlap - 1, 60))
     series = sum(shocks[lag : lag + periods] for lag in range(overlap))
-    freedom = clusters_of(range(periods), True, overlap).freedom(np.full(periods, 1 / periods))
+    freedom = clusters_of(range(periods), True, overlap).freedom()
     spread, _ = covariance((series - series.mean(axis=0)) / periods, overlap, freedom)
     assert np.diag(spread).mean() == pytest.approx(overlap**2 / periods, rel=0.05)
 
@@ -82,7 +82,7 @@ def test_auc_within_periods_is_the_logged_score_and_ignores_their_levels(rng):
     table["prediction"] = rng.normal(size=400) + table["observed"]
     shifted = table.assign(prediction=table["prediction"] + rng.normal(0, 5, 30)[table["period"]])
     metric, clusters = get_registry().metrics["auc"], clusters_of(range(400))
-    plain, lucky = (estimates.estimate("auc", metric, rows, clusters) for rows in (table, shifted))
+    plain, lucky = (estimates.estimate("influence", metric, rows, clusters) for rows in (table, shifted))
     assert plain.value == pytest.approx(metric.value(table))
     assert lucky.contributions == pytest.approx(plain.contributions)
 
@@ -121,7 +121,7 @@ def test_a_period_drawn_twice_counts_twice_unless_the_metric_reads_its_label(rng
 
 @pytest.mark.parametrize(
     ("name", "method"),
-    [("mae", "mean"), ("rmse", "root_mean"), ("mare", "mean"), ("auc", "auc"), ("rga", "bootstrap")],
+    [("mae", "mean"), ("rmse", "root_mean"), ("mare", "mean"), ("auc", "influence"), ("rga", "bootstrap")],
 )
 def test_the_method_follows_from_what_the_metric_is(name, method):
     table = pd.DataFrame({"observed": [0, 2.0, 4], "prediction": [1, 4.0, 7]})

@@ -24,7 +24,12 @@ def swept(tmp_path_factory):
     folder = tmp_path_factory.mktemp("swept")
     common = ["run", "-m", "model=shifted", "plots=none", f"name={override_text(SCRIPT)}"]
     sweeps = [
-        [*common, f"data.column={override_text(FORMULA)}", f"model.tag={override_text(FORMULA)}"],
+        [
+            *common,
+            f"data.column={override_text(FORMULA)}",
+            f"model.tag={override_text(FORMULA)}",
+            "data.seed=1",
+        ],
         [
             *common,
             f"data.column={override_text(SCRIPT)}",

@@ -18,7 +18,7 @@ def test_the_order_of_rows_and_edges_changes_nothing():
     assert first.content_hash() != defaults(frame, edges.iloc[1:]).content_hash()
 
 
-def test_without_ids_the_folds_ignore_row_order_and_firms_keep_their_row_numbers():
+def test_without_ids_another_order_is_other_data_and_firms_keep_their_row_numbers():
     frame, flows, _ = sector_firms(150)
     frame = frame.drop(columns="id")
     order = np.random.default_rng(0).permutation(150)
@@ -26,8 +26,8 @@ def test_without_ids_the_folds_ignore_row_order_and_firms_keep_their_row_numbers
         evaluate(SpatialLogit(), defaults(rows, InputOutput(), links=flows))
         for rows in (frame, frame.iloc[order])
     )
-    assert first.data.content_hash() == second.data.content_hash()
-    assert first.metrics["test.log_score"] == second.metrics["test.log_score"]
+    assert first.data.content_hash() != second.data.content_hash()
+    assert first.metrics["train.log_score"] == pytest.approx(second.metrics["train.log_score"])
     assert first.fit.forecast()["id"].tolist() == [str(number) for number in range(1, 151)]
     np.testing.assert_allclose(
         first.fit.forecast()["forecast"].iloc[order], second.fit.forecast()["forecast"]
@@ -99,9 +99,9 @@ def test_gaps_take_the_last_earlier_rating_and_never_a_later_one():
         {"id": list("aaaabbbb"), "year": [2001, 2002, 2003, 2004] * 2, "x": range(8)}
         | {"rating": ["B", None, "C", None, None, "AA", None, None]}
     )
-    by_firm = ratings(frame.iloc[::-1]).outcome.reshape(4, 2).T
+    by_firm = ratings(frame.iloc[::-1], fill=True).outcome.reshape(4, 2).T
     np.testing.assert_array_equal(by_firm, [[12, 12, 16, np.nan], [np.nan, 3, 3, np.nan]])
-    assert ratings(frame, fill=False).observed.sum() == 3
+    assert ratings(frame).observed.sum() == 3
 
 
 @pytest.mark.parametrize("stray", ["#DIV/0!", np.inf])
