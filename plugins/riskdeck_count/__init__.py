@@ -14,6 +14,9 @@ from riskdeck_count.task import MID_PIT, CountTask
 
 RISKDECK_API = 1
 
+# Fits of release 0.1 name Timeline here.
+riskdeck.moved_modules({"riskdeck_count.timeline": "riskdeck"})
+
 __all__ = [
     "ContagionParx",
     "CountData",

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, Data, InputError, Table, read_table
+from riskdeck import Array, Data, InputError, Source, Table, Timeline, read_table
 from riskdeck_count.reading.across import upright
 from riskdeck_count.reading.layout import ALL_EVENTS, Form, Frequency, Layout, Roles
 from riskdeck_count.reading.series import read_series
-from riskdeck_count.timeline import Timeline
+
+_EXAMPLE_ROWS = 8
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -96,6 +97,52 @@ class CountData(Data):
             scenario=kept(self.scenario),
         )
 
+    def read_newer(self, table: Table, **parts: Source) -> CountData:
+        """From a wide table, or one arranged as the first was. Last rows with no target are a scenario."""
+        label, layout = table.label, self.layout
+        if not table.find(layout.time or "period"):
+            table, _ = upright(table, Layout())
+        time = table.find(layout.time or "period") or table.time_column()
+        sums_columns = layout.form == "events" and not (
+            layout.series or layout.value or self.target == ALL_EVENTS
+        )
+        if table.find(self.target) and not (sums_columns or table.find(layout.series or "")):
+            layout = Layout(form="wide", frequency=layout.frequency)
+        roles = Roles(self.target, tuple(self.contagion), tuple(self.covariates))
+        newer = _from_table(table, label, replace(layout, time=time), roles, expected=self.timeline)
+        return self.continued_by(newer)
+
+    def continued_by(self, newer: CountData) -> CountData:
+        """``newer``, preceded by as many of these counts as join on to it."""
+        old, new = self.timeline, newer.timeline
+        if not (len(newer) or newer.scenario):
+            raise InputError(
+                f"{newer.label} holds neither a whole period's count nor a scenario for this fit."
+            )
+        if old.code != new.code or (old.stride != new.stride and len(newer) > 1):
+            raise InputError(
+                f"{newer.label} has a row every {new.spacing}, and the fit one every {old.spacing}."
+            )
+        if absent := [name for name in self.regressors if name not in newer.regressors]:
+            raise InputError(f"{newer.label} lacks the series {absent[0]!r}, which the fit uses.")
+        kept, misaligned = divmod(new.ordinal - old.ordinal, old.stride)
+        joins = not misaligned and 0 <= kept <= len(self)
+        kept = kept if joins else 0
+
+        def extended(series: dict[str, Array]) -> dict[str, Array]:
+            return {name: np.r_[values[:kept], newer.regressors[name]] for name, values in series.items()}
+
+        return replace(
+            newer.keeping(self.regressors),
+            timeline=old if joins else replace(new, stride=old.stride),
+            counts=np.r_[self.counts[:kept], newer.counts],
+            contagion=extended(self.contagion),
+            covariates=extended(self.covariates),
+        )
+
+    def example_input(self) -> pd.DataFrame:
+        return self.to_frame().iloc[max(len(self) - _EXAMPLE_ROWS, 0) :].reset_index(drop=True)
+
     def to_frame(self) -> pd.DataFrame:
         """A row a period. Those of a scenario come last and have no count."""
         columns = {self.target: self.counts} | {
@@ -141,46 +188,6 @@ def _from_table(
         scenario={name: values for name, values in future.items() if np.isfinite(values).any()},
         layout=layout,
         lead_in=lead_in or None,
-    )
-
-
-def read_like(table: Table, history: CountData) -> CountData:
-    """The series of ``history`` from a newer table: a wide one, or one arranged as the first was."""
-    label, layout = table.label, history.layout
-    if not table.find(layout.time or "period"):
-        table, _ = upright(table, Layout())
-    time = table.find(layout.time or "period") or table.time_column()
-    sums_columns = layout.form == "events" and not (
-        layout.series or layout.value or history.target == ALL_EVENTS
-    )
-    if table.find(history.target) and not (sums_columns or table.find(layout.series or "")):
-        layout = Layout(form="wide", frequency=layout.frequency)
-    roles = Roles(history.target, tuple(history.contagion), tuple(history.covariates))
-    return _from_table(table, label, replace(layout, time=time), roles, expected=history.timeline)
-
-
-def continued(history: CountData, newer: CountData) -> CountData:
-    """``newer``, preceded by as much of ``history`` as joins on to it."""
-    old, new = history.timeline, CountData.checked(newer).timeline
-    if not (len(newer) or newer.scenario):
-        raise InputError(f"{newer.label} holds neither a whole period's count nor a scenario for this fit.")
-    if old.code != new.code or (old.stride != new.stride and len(newer) > 1):
-        raise InputError(f"{newer.label} has a row every {new.spacing}, and the fit one every {old.spacing}.")
-    if absent := [name for name in history.regressors if name not in newer.regressors]:
-        raise InputError(f"{newer.label} lacks the series {absent[0]!r}, which the fit uses.")
-    kept, misaligned = divmod(new.ordinal - old.ordinal, old.stride)
-    joins = not misaligned and 0 <= kept <= len(history)
-    kept = kept if joins else 0
-
-    def extended(series: dict[str, Array]) -> dict[str, Array]:
-        return {name: np.r_[values[:kept], newer.regressors[name]] for name, values in series.items()}
-
-    return replace(
-        newer.keeping(history.regressors),
-        timeline=old if joins else replace(new, stride=old.stride),
-        counts=np.r_[history.counts[:kept], newer.counts],
-        contagion=extended(history.contagion),
-        covariates=extended(history.covariates),
     )
 
 

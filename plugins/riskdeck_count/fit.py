@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from riskdeck import Array, Fit, InputError, Model, Predictive, Seed, Source, Table, checked_horizon
-from riskdeck_count.data import CountData, CountQuery, continued, read_like
+from riskdeck import Array, Fit, InputError, Model, Predictive, Seed, checked_horizon
+from riskdeck_count.data import CountData, CountQuery
 
 _DEFAULT_HORIZON = 4
-_EXAMPLE_ROWS = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,7 +102,7 @@ class CountFit(Fit):
         ``scenario`` gives contagion series or covariates in the coming periods, with NaN where left open.
         Without ``rng``, every call gives the same numbers.
         """
-        history = self.history if data is None else continued(self.history, data)
+        history = self.history_with(data)
         if scenario is not None:
             history = replace(history, scenario=_checked_scenario(scenario, history))
         if not len(history):
@@ -123,16 +122,8 @@ class CountFit(Fit):
     def _forecast_columns(self, query: CountQuery) -> dict[str, list[str]]:
         return {}
 
-    def new_data(self, table: Table, **parts: Source) -> CountData:
-        """Rows at the end whose target is empty are a scenario."""
-        if parts:
-            raise InputError(f"A count model takes no {', '.join(parts)}.")
-        return continued(self.history, read_like(table, self.history))
-
-    def example_input(self) -> pd.DataFrame:
-        return (
-            self.history.to_frame().iloc[max(len(self.history) - _EXAMPLE_ROWS, 0) :].reset_index(drop=True)
-        )
+    def kept_data(self) -> CountData:
+        return self.history
 
 
 def _checked_scenario(

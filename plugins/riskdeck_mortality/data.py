@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, Data, InputError, Table, read_table
+from riskdeck import Array, Data, InputError, Source, Table, read_table
 from riskdeck_mortality.reading.cells import long_table_cells, name_cells
 from riskdeck_mortality.reading.grid import Span, select_grid
 
@@ -95,9 +95,15 @@ class MortalityData(Data):
         )
         return replace(self, ages=self.ages[rows], widths=widths, deaths=deaths, exposure=exposure)
 
+    def read_newer(self, table: Table, **parts: Source) -> Self:
+        return self.from_frame(table, ages=(int(self.ages[0]), self.last_age))
+
+    def example_input(self) -> pd.DataFrame:
+        frame = self.between(self.last_year, self.last_year).to_frame()
+        return frame.astype({"year": float, "age": float if self.single_ages else str})
+
     def continued_by(self, newer: MortalityData) -> Self:
         """These ages, with ``newer`` in the years that it has. Years between the two are missing."""
-        MortalityData.checked(newer)
         if newer.last_year < self.last_year:
             raise InputError(
                 f"{newer.label} ends in {newer.last_year}, before the training data ({self.last_year}). "

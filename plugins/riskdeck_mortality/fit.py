@@ -9,19 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from riskdeck import (
-    Array,
-    Fit,
-    InputError,
-    Model,
-    Predictive,
-    Samples,
-    Seed,
-    Source,
-    Table,
-    check_limit,
-    checked_horizon,
-)
+from riskdeck import Array, Fit, InputError, Model, Predictive, Samples, Seed, check_limit, checked_horizon
 from riskdeck_mortality.data import MortalityData, MortalityQuery
 from riskdeck_mortality.predictive import CLOSING_AGE, Basis, Projection, can_close, headline_ages
 
@@ -114,7 +102,7 @@ class MortalityFit(Fit):
         By default they last until those aged 50 (or the first age, if higher) have all died, and hold
         underlying rates whatever the model's own ``sampling_noise``. No ``rng`` means seed 0.
         """
-        history = self.data if data is None else self.data.continued_by(data)
+        history = self.history_with(data)
         horizon = checked_horizon(horizon, CLOSING_AGE - max(int(history.ages[0]), 50))
         paths = self.model.paths if paths is None else paths
         if paths < 1:
@@ -149,14 +137,8 @@ class MortalityFit(Fit):
     def forecast_keys(self) -> dict[str, type]:
         return {"year": int, "age": int}
 
-    def new_data(self, table: Table, **parts: Source) -> MortalityData:
-        if parts:
-            raise InputError(f"A mortality model takes one table of newer data, and no {', '.join(parts)}.")
-        return MortalityData.from_frame(table, ages=(int(self.data.ages[0]), self.data.last_age))
-
-    def example_input(self) -> pd.DataFrame:
-        frame = self.data.between(self.data.last_year, self.data.last_year).to_frame()
-        return frame.astype({"year": float, "age": float if self.data.single_ages else str})
+    def kept_data(self) -> MortalityData:
+        return self.data
 
     def tables(self) -> dict[str, pd.DataFrame]:
         if not can_close(self.data.ages, self.data.last_age):

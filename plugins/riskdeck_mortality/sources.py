@@ -11,7 +11,7 @@ import pandas as pd
 
 from riskdeck import InputError, ReadOptions, Source, Table, read_table
 from riskdeck_mortality.data import MortalityData
-from riskdeck_mortality.reading.cells import DEATHS_NAMES, EXPOSURE_NAMES, has_hmd_columns, paired_cells
+from riskdeck_mortality.reading.cells import AGE, DEATHS, EXPOSURE, YEAR, has_hmd_columns, paired_cells
 from riskdeck_mortality.reading.grid import Span, select_grid
 from riskdeck_mortality.reading.titles import require_matching_titles
 
@@ -120,6 +120,7 @@ class MortalityTable(MortalitySource):
     """A long table with the columns year, age, deaths and exposure."""
 
     name: ClassVar[str] = "mortality"
+    column_roles = (YEAR, AGE, DEATHS, EXPOSURE)
 
     path: str
     read: ReadOptions = field(default_factory=ReadOptions)
@@ -132,8 +133,3 @@ class MortalityTable(MortalitySource):
             age_width=self.age_width,
             scored_cohorts=self.scored_cohorts,
         )
-
-    @classmethod
-    def suggest(cls, table: Table) -> dict[str, Any] | None:
-        wanted = (("year",), ("age",), DEATHS_NAMES, EXPOSURE_NAMES)
-        return {"path": table.name} if all(table.find(*names) for names in wanted) else None

@@ -25,6 +25,8 @@ from riskdeck.loading import load_fit
 from riskdeck.output import write_table
 from riskdeck.predictive import Bernoulli, Normal, Parametric, Predictive, Samples
 from riskdeck.reading import ReadOptions, Table, read_table
+from riskdeck.reading.periods import Timeline
+from riskdeck.reading.roles import ColumnRole
 from riskdeck.storage.moved import moved_modules
 from riskdeck.storage.storable import Storable
 
@@ -35,6 +37,7 @@ __all__ = [
     "Array",
     "Backtest",
     "Bernoulli",
+    "ColumnRole",
     "Command",
     "Data",
     "Dependence",
@@ -56,6 +59,7 @@ __all__ = [
     "Storable",
     "Table",
     "Task",
+    "Timeline",
     "available_cores",
     "check_limit",
     "checked_horizon",

@@ -17,6 +17,6 @@ TASKS = [name for name, task in get_registry().tasks.items() if task.__module__.
 def test_rooms(name):
     package = get_registry().tasks[name].__module__.removesuffix(".task")
     rooms = {module.name for module in pkgutil.iter_modules(importlib.import_module(package).__path__)}
-    assert REQUIRED <= rooms <= REQUIRED | OPTIONAL | {"timeline"}
+    assert REQUIRED <= rooms <= REQUIRED | OPTIONAL
     models = [model for model in get_registry().models.values() if model.task == name]
     assert all(model.__module__.startswith(f"{package}.models.") for model in models)

@@ -2,12 +2,10 @@
 
 import released
 from riskdeck.discovery import get_registry
-from riskdeck.storage.storable import class_named, name_of_old_path
+from riskdeck.storage.fits import find_class
 
 
 def test_each_old_path_leads_to_a_class_of_its_own():
-    get_registry()
+    packages = frozenset(plugin.package for plugin in get_registry().plugins)
     paths = (released.RELEASE / "classes.txt").read_text().split()
-    found = {path: class_named(name_of_old_path(path), module="") for path in paths}
-    assert [path for path, cls in found.items() if cls is None] == []
-    assert len(set(found.values())) == len(paths)
+    assert len({find_class({"class": path}, "any", packages) for path in paths}) == len(paths)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from riskdeck import InputError, Table, read_table
+from riskdeck import InputError, Table, Timeline, read_table
 from riskdeck_count.reading.layout import Layout
 
 _FEWEST_PERIODS, _MOST_LABEL_COLUMNS = 3, 6
@@ -49,7 +49,7 @@ def _are_periods(headings: list[str]) -> bool:
     except InputError:
         return False
     # Plain numbers could be codes, such as those of industries, unless they look like years.
-    return isinstance(periods, pd.PeriodIndex) or 1800 <= periods.min() <= periods.max() <= 2200
+    return Timeline.on_calendar(periods) is not None
 
 
 def _label_column(table: Table, leading: list[str], series: str | None) -> str:

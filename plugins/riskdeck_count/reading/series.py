@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, Table, check_limit
+from riskdeck import Array, Table, Timeline, check_limit
 from riskdeck_count.reading import calendar
 from riskdeck_count.reading.layout import ALL_EVENTS, Layout, Roles, rows_named
-from riskdeck_count.timeline import Timeline
 
 LARGEST_COUNT = 1e12
 
@@ -36,10 +35,8 @@ def read_series(
     if layout.form == "events":
         periods = calendar.event_periods(table, time, layout.frequency)
     else:
-        periods = calendar.periods_as(
-            table, time, expected.code if expected and not layout.frequency else None
-        )
-    ordinals = calendar.ordinals_of(periods)
+        periods = table.periods(time, expected.code if expected and not layout.frequency else None)
+    ordinals = periods.astype("int64").to_numpy()
     first, last = _window_ends(window, periods, ordinals)
     inside = (first <= ordinals) & (ordinals <= last)
     if not inside.any():
@@ -185,7 +182,9 @@ def _aggregate(
     # An unknown value on either side makes unknown each period that is covered only in part.
     padded = timeline.at(np.arange(-1, len(columns[roles.target]) + 1))
     coarse = calendar.coarsened(padded, frequency, table, time)
-    ordinals, starts, sizes = np.unique(calendar.ordinals_of(coarse), return_index=True, return_counts=True)
+    ordinals, starts, sizes = np.unique(
+        coarse.astype("int64").to_numpy(), return_index=True, return_counts=True
+    )
     if sizes.max() == 1 and coarse.dtype == padded.dtype:
         return timeline, columns
     if (np.diff(ordinals) > 1).any():

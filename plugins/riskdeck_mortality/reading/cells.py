@@ -11,10 +11,12 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, InputError, Table
+from riskdeck import Array, ColumnRole, InputError, Table
 
-DEATHS_NAMES = ("deaths", "death", "dx", "dxt")
-EXPOSURE_NAMES = ("exposure", "exposures", "ext")
+YEAR, AGE = ColumnRole("year"), ColumnRole("age")
+DEATHS = ColumnRole("deaths", "death", "dx", "dxt")
+EXPOSURE = ColumnRole("exposure", "exposures", "ext")
+_SEXES = (ColumnRole("female"), ColumnRole("male"), ColumnRole("total"))
 _AGE = r"^(?P<first>\d{1,3})(?:\.0*)?\s*(?:(?P<open>\+)|(?:[-–]|to)\s*(?P<last>\d{1,3}))?$"
 _MARKED_YEAR = r"^(?P<year>\d{4})(?P<mark>[+-])?$"
 _NAMED_CELLS = 6
@@ -32,19 +34,17 @@ def listed(items: Iterable[object]) -> str:
 
 
 def has_hmd_columns(table: Table) -> bool:
-    return all(table.find(column) for column in ("year", "age", "female", "male", "total"))
+    return all(role.find(table) for role in (YEAR, AGE, *_SEXES))
 
 
 def long_table_cells(table: Table) -> pd.DataFrame:
-    if has_hmd_columns(table) and not table.find(*DEATHS_NAMES):
+    if has_hmd_columns(table) and not DEATHS.find(table):
         raise InputError(
             f"{table.name} is laid out as a Human Mortality Database file, and a table with the columns "
             "year, age, deaths and exposure is needed here. To fit it, use data=hmd data.deaths=...; to "
             "make such a table of it, use riskdeck_mortality.HMD(deaths=..., sex=...).load().to_frame()."
         )
-    deaths = table.find(*DEATHS_NAMES) or table.column("deaths")
-    exposure = table.find(*EXPOSURE_NAMES) or table.column("exposure")
-    return _cells(table, deaths=deaths, exposure=exposure)
+    return _cells(table, deaths=DEATHS.require(table), exposure=EXPOSURE.require(table))
 
 
 def paired_cells(deaths: Table, exposures: Table, column: str) -> pd.DataFrame:
@@ -65,7 +65,7 @@ def paired_cells(deaths: Table, exposures: Table, column: str) -> pd.DataFrame:
 def _cells(table: Table, **amounts: str) -> pd.DataFrame:
     if not len(table):
         raise table.error("has no rows")
-    age, year = table.column("age"), table.column("year")
+    age, year = AGE.require(table), YEAR.require(table)
     table, years = _calendar_years(table, year)
     # A file has few distinct ages, so each is parsed once.
     codes, spellings = pd.factorize(table.text(age))

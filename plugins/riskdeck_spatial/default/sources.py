@@ -8,10 +8,10 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, InputError, Table
+from riskdeck import Array, ColumnRole, InputError, Table
 from riskdeck_spatial.default.data import DefaultData
-from riskdeck_spatial.firms.reading.checks import ID_NAMES
-from riskdeck_spatial.firms.sources import DEFAULT_NAMES, FirmFile
+from riskdeck_spatial.firms.reading.checks import ID
+from riskdeck_spatial.firms.sources import DEFAULT_FLAG, FirmFile
 
 _FLAGS = {
     **dict.fromkeys(("1", "true", "yes", "y"), 1.0),
@@ -27,7 +27,7 @@ class Firms(FirmFile[DefaultData]):
     name: ClassVar[str] = "firms"
     task: ClassVar[str] = "default"
     _kind = DefaultData
-    _target_names = (*DEFAULT_NAMES, "status", "target")
+    _target = ColumnRole(*DEFAULT_FLAG.headings, "status", "target", setting="data.target")
 
     def _outcome(self, table: Table, column: str) -> Array:
         try:
@@ -41,7 +41,7 @@ class Firms(FirmFile[DefaultData]):
 
     @classmethod
     def _likely_target(cls, table: Table) -> str | None:
-        if (named := super()._likely_target(table)) is not None or not table.find(*ID_NAMES):
+        if (named := super()._likely_target(table)) is not None or not ID.find(table):
             return named
         column = table.find("y", "y1")
         is_flag = column is not None and set(table.text(column, allow_missing=True)) <= {"0", "1", ""}

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from riskdeck import Array, Data, InputError
+from riskdeck import Array, Data, InputError, Source, Table
 from riskdeck_spatial.networks.base import Network, Period, text_ids
 from riskdeck_spatial.networks.weights import PanelWeights
 
@@ -54,6 +54,8 @@ class FirmData(Data):
     from it, so that they do not depend on the choice of covariates."""
     table_rows: Array | None = field(default=None, compare=False)
     """Each row's position in the table that it was read from, in whose order a forecast answers."""
+
+    newer_parts = ("network",)
 
     @classmethod
     def from_arrays(
@@ -182,6 +184,12 @@ class FirmData(Data):
             return self.network
         seen, _ = _compacted(self.firm[self.period <= (seen_by or period)], len(self.ids))
         return self.network.known_at(self.periods[period], self.ids[seen])
+
+    def read_newer(self, table: Table, **parts: Source) -> FirmData:
+        """New borrowers or later periods. ``network=`` adds their links to the network."""
+        from riskdeck_spatial.firms.reading.newer import read_newer
+
+        return read_newer(self, table, parts.get("network"))
 
     def keys(self, rows: Array | slice = slice(None)) -> dict[str, Any]:
         """The columns that identify these rows: ``id``, and ``period`` in a panel."""

@@ -9,11 +9,10 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, Fit, InputError, Predictive, Seed, Source, Table, checked_horizon, read_table
+from riskdeck import Array, Fit, InputError, Predictive, Seed, Timeline, checked_horizon, read_table
 from riskdeck_spatial.firms.data import FirmData, FirmQuery
-from riskdeck_spatial.firms.reading.newer import query_for, read_newer
+from riskdeck_spatial.firms.reading.newer import query_for
 from riskdeck_spatial.networks.weights import PanelWeights
-from riskdeck_spatial.periods import spacing
 
 _EXAMPLE_IDS = [f"example-{number}" for number in range(1, 6)]
 
@@ -44,7 +43,7 @@ class FirmFit(Fit):
         if self.recent.roster is not None or self.recent.table_rows is not None:
             self.recent = replace(self.recent, roster=None, table_rows=None)
         if self.recent.periods is not None:
-            self.step = self.step or spacing(self.recent.periods)
+            self.step = self.step or Timeline.of(self.recent.periods).stride
             if self.recent.last_observed > 0:
                 self.recent = self.recent.select(self.recent.period >= self.recent.last_observed)
 
@@ -112,9 +111,8 @@ class FirmFit(Fit):
         newer = None if data is None else FirmData.checked(data)
         return query_for(self.recent, self.step, checked_horizon(horizon), newer)
 
-    def new_data(self, table: Table, **parts: Source) -> FirmData:
-        """New borrowers or later periods. ``network=`` adds their links to the fit's network."""
-        return read_newer(self.recent, table, parts.get("network"))
+    def kept_data(self) -> FirmData:
+        return self.recent
 
     def example_input(self) -> pd.DataFrame:
         """Invented firms, near the latest firms' averages."""

@@ -9,12 +9,11 @@ from typing import Any, ClassVar, Generic, Literal, TypeVar
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, InputError, ReadOptions, Source, Table, read_table
+from riskdeck import Array, ColumnRole, InputError, ReadOptions, Source, Table, read_table
 from riskdeck_spatial.firms.data import FirmData
 from riskdeck_spatial.firms.reading.checks import (
-    ID_NAMES,
-    TIME_NAMES,
-    chosen_column,
+    ID,
+    TIME,
     first_rows,
     read_covariates,
     require_distinct,
@@ -22,11 +21,11 @@ from riskdeck_spatial.firms.reading.checks import (
 )
 from riskdeck_spatial.firms.reading.joining import joining_notes
 from riskdeck_spatial.networks.base import text_ids
-from riskdeck_spatial.networks.sources import LATITUDES, LONGITUDES, FirmRows, NetworkSource, as_network
+from riskdeck_spatial.networks.sources import LATITUDE, LONGITUDE, FirmRows, NetworkSource, as_network
 
 _Firms = TypeVar("_Firms", bound=FirmData)
 
-DEFAULT_NAMES = ("default", "defaulted", "default_flag", "is_default")
+DEFAULT_FLAG = ColumnRole("default", "defaulted", "default_flag", "is_default")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +45,7 @@ class FirmFile(Source, Generic[_Firms]):
 
     inputs: ClassVar[tuple[str, ...]] = ("covariates", "missing", "network")
     _kind: ClassVar[type[FirmData]]
-    _target_names: ClassVar[tuple[str, ...]]
+    _target: ClassVar[ColumnRole]
 
     @abstractmethod
     def _outcome(self, table: Table, column: str) -> Array: ...
@@ -64,8 +63,8 @@ class FirmFile(Source, Generic[_Firms]):
             raise table.error("has no rows")
         if network is None and links is not None:
             network = links
-        target = chosen_column(table, self.target, "data.target", *self._target_names)
-        id_column = table.column(self.id, "data.id") if self.id else table.find(*ID_NAMES)
+        target = self._target.require(table, self.target)
+        id_column = ID.find(table, self.id)
         placing = network.firm_columns(table) if isinstance(network, NetworkSource) else ()
         if network is not None and id_column is None and not placing:
             raise table.error("links are joined to firms by id, never by position. Name it with data.id=...")
@@ -120,7 +119,7 @@ class FirmFile(Source, Generic[_Firms]):
         if self.time is not None:
             return table.time_column(self.time)
         if id_column is None:
-            if (dated := table.find(*TIME_NAMES)) is not None:
+            if (dated := TIME.find(table)) is not None:
                 table.notes.append(
                     f"No column of ids was found, so each row is another firm, whatever its {dated!r}. "
                     "If firms repeat, set data.id=..., or the backtest will train on the firms that it tests."
@@ -130,7 +129,7 @@ class FirmFile(Source, Generic[_Firms]):
         if pd.Index(ids, dtype=object).is_unique:
             return None
         try:
-            return table.find(*TIME_NAMES) or table.time_column()
+            return TIME.find(table) or table.time_column()
         except InputError:
             require_distinct(
                 table, id_column, ids, None, "Remove one row, or name the periods with data.time=..."
@@ -141,7 +140,7 @@ class FirmFile(Source, Generic[_Firms]):
         if self.covariates is None:
             numeric = table.numeric_columns()
             others = [name for name in table.columns if name != target and name not in taken]
-            if (flag := table.find(*DEFAULT_NAMES)) in others:
+            if (flag := DEFAULT_FLAG.find(table)) in others:
                 others.remove(flag)
                 table.notes.append(f"{flag!r} is an outcome too, so it is no covariate unless you name it.")
             names = [name for name in others if name in numeric]
@@ -174,7 +173,7 @@ class FirmFile(Source, Generic[_Firms]):
 
     @classmethod
     def suggest(cls, table: Table) -> dict[str, Any] | None:
-        target, id_column = cls._likely_target(table), table.find(*ID_NAMES)
+        target, id_column = cls._likely_target(table), ID.find(table)
         if target is None or table.find("source"):
             return None
         settings: dict[str, Any] = {"path": table.name, "target": target}
@@ -183,7 +182,7 @@ class FirmFile(Source, Generic[_Firms]):
             time = source._time_column(table, id_column)
         except InputError:
             return None
-        placing = (table.find(*LONGITUDES), table.find(*LATITUDES))
+        placing = (LONGITUDE.find(table), LATITUDE.find(table))
         taken = {target, id_column, time, *placing, *cls._rival_targets(table, target)}
         if not (covariates := [name for name in table.numeric_columns() if name not in taken]):
             return None
@@ -194,13 +193,12 @@ class FirmFile(Source, Generic[_Firms]):
 
     @classmethod
     def _likely_target(cls, table: Table) -> str | None:
-        for name in cls._target_names:
-            if (column := table.find(name)) is not None:
-                try:
-                    cls(path="")._outcome(table, column)
-                except InputError:
-                    continue
-                return column
+        for column in cls._target.candidates(table):
+            try:
+                cls(path="")._outcome(table, column)
+            except InputError:
+                continue
+            return column
         return None
 
     @staticmethod

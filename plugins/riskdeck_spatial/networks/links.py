@@ -11,10 +11,9 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
-from riskdeck import Array, InputError, check_limit
+from riskdeck import Array, InputError, Timeline, check_limit
 from riskdeck_spatial.networks.base import Network, Period, text_ids
 from riskdeck_spatial.networks.weights import reciprocal
-from riskdeck_spatial.periods import ordinal, spans
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -122,7 +121,8 @@ class LinkNetwork(Network):
         """The latest layer that has begun by ``period``, or −1 before the first."""
         if not self.per_period or period is None or self.periods is None or not self.layers:
             return 0
-        return int(np.searchsorted(spans(self.periods, period)[0], ordinal(period), side="right")) - 1
+        now = Timeline(period)
+        return int((now.spans(self.periods)[0] <= now.ordinal).sum()) - 1
 
     def adjacency(self, period: Period | None = None) -> csr_array:
         if not self.per_period or period is None or not self.layers:
@@ -133,7 +133,7 @@ class LinkNetwork(Network):
     def known_at(self, period: Period, ids: Array) -> Self:
         known = self
         if self.periods is not None and self.layers:
-            ended = int((spans(self.periods, period)[1] <= ordinal(period)).sum())
+            ended = int((Timeline(period).positions(self.periods) <= 0).sum())
             known = replace(self, layers=self.layers[:ended], periods=self.periods[:ended])
         named = known._total.sum(axis=0) + known._total.sum(axis=1) > 0
         named[self.positions(ids)] = True

@@ -9,17 +9,22 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, InputError, ReadOptions, Source, Table, read_table
-from riskdeck_spatial.firms.reading.checks import TIME_NAMES, chosen_column
+from riskdeck import Array, ColumnRole, InputError, ReadOptions, Source, Table, Timeline, read_table
+from riskdeck_spatial.firms.reading.checks import TIME
 from riskdeck_spatial.networks.base import Network
 from riskdeck_spatial.networks.links import LinkNetwork
 from riskdeck_spatial.networks.nearest import NearestNetwork
 from riskdeck_spatial.networks.sectors import SectorNetwork, read_flows
-from riskdeck_spatial.periods import coarser, on_calendar
 
-LONGITUDES, LATITUDES = ("long", "lon", "lng", "longitude"), ("lat", "latitude")
-_PAYERS, _PAYEES = ("payer", "source", "from", "customer"), ("payee", "target", "to", "supplier")
-_AMOUNTS = ("amount", "weight", "value", "total")
+LONGITUDE, LATITUDE = ColumnRole("long", "lon", "lng", "longitude"), ColumnRole("lat", "latitude")
+_SOURCE = ColumnRole("source", "from", setting="network.source")
+_TARGET = ColumnRole("target", "to", setting="network.target")
+_WEIGHT = ColumnRole("weight", setting="network.weight")
+_PAYER = ColumnRole("payer", "source", "from", "customer", setting="network.payer")
+_PAYEE = ColumnRole("payee", "target", "to", "supplier", setting="network.payee")
+_AMOUNT = ColumnRole("amount", "weight", "value", "total", setting="network.amount")
+_SECTOR = ColumnRole("sector", "wiot_code", "industry", setting="network.sector")
+_SIZE = ColumnRole("size", "turnover", setting="network.size")
 _NO_NODES: dict[str, Any] = {"ids": np.array([], dtype=object), "values": np.empty((0, 2))}
 
 
@@ -79,11 +84,11 @@ class _LinkFile(_FromFile):
 
     def _periods(self, table: Table, frequency: str | None) -> pd.Index | None:
         """The links' periods, with those on the calendar grouped to at least ``frequency``."""
-        if self.time is None and not self.per_period and not table.find(*TIME_NAMES):
+        if self.time is None and not self.per_period and not TIME.find(table):
             return None
         periods = table.periods(table.time_column(self.time, "network.time"))
         if isinstance(periods, pd.PeriodIndex) and frequency is not None:
-            return periods.asfreq(coarser(periods.freqstr, frequency))
+            return periods.asfreq(Timeline.coarser(periods.freqstr, frequency))
         return periods
 
     def _finished(self, network: LinkNetwork, table: Table, firms: FirmRows | None) -> LinkNetwork:
@@ -96,8 +101,8 @@ class _LinkFile(_FromFile):
 
 def _frequency(firms: FirmRows | None) -> str | None:
     """That of a panel on the calendar."""
-    periods = None if firms is None or firms.periods is None else on_calendar(firms.periods)
-    return periods.freqstr if isinstance(periods, pd.PeriodIndex) else None
+    periods = None if firms is None or firms.periods is None else Timeline.on_calendar(firms.periods)
+    return None if periods is None else periods.freqstr
 
 
 def non_negative(table: Table, column: str) -> Array:
@@ -111,6 +116,7 @@ class Edges(_LinkFile):
     """A list of links: source, target and an optional weight. The source's row of W holds the target."""
 
     name: ClassVar[str] = "edges"
+    column_roles = (_SOURCE, _TARGET)
 
     source: str | None = None
     target: str | None = None
@@ -120,10 +126,10 @@ class Edges(_LinkFile):
 
     def build(self, firms: FirmRows | None, links: pd.DataFrame | None = None) -> LinkNetwork:
         table = self._table(links)
-        source = chosen_column(table, self.source, "network.source", "source", "from")
-        target = chosen_column(table, self.target, "network.target", "target", "to")
-        weight = table.column(self.weight, "network.weight") if self.weight else table.find("weight")
-        used = (source, target, table.find(self.time) if self.time else table.find(*TIME_NAMES))
+        source = _SOURCE.require(table, self.source)
+        target = _TARGET.require(table, self.target)
+        weight = _WEIGHT.find(table, self.weight)
+        used = (source, target, table.find(self.time) if self.time else TIME.find(table))
         if weight is None and (unused := [name for name in table.columns if name not in used]):
             table.notes.append(f"Links are not weighted by {', '.join(unused)}; network.weight sets this.")
         undated = firms is not None and firms.periods is None
@@ -138,8 +144,7 @@ class Edges(_LinkFile):
 
     @classmethod
     def suggest(cls, table: Table) -> dict[str, Any] | None:
-        named = table.find("source", "from") and table.find("target", "to")
-        return {"path": table.name} if named and Payments.suggest(table) is None else None
+        return None if Payments.suggest(table) else super().suggest(table)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,6 +155,7 @@ class Payments(_LinkFile):
     """
 
     name: ClassVar[str] = "payments"
+    column_roles = (_PAYER, _PAYEE, _AMOUNT)
 
     payer: str | None = None
     payee: str | None = None
@@ -164,12 +170,14 @@ class Payments(_LinkFile):
 
     def build(self, firms: FirmRows | None, links: pd.DataFrame | None = None) -> LinkNetwork:
         table = self._table(links)
-        payer = chosen_column(table, self.payer, "network.payer", *_PAYERS)
-        payee = chosen_column(table, self.payee, "network.payee", *_PAYEES)
-        amount = chosen_column(table, self.amount, "network.amount", *_AMOUNTS)
+        payer = _PAYER.require(table, self.payer)
+        payee = _PAYEE.require(table, self.payee)
+        amount = _AMOUNT.require(table, self.amount)
         own = _frequency(firms)
         frequency = (own or "Q") if self.every is None else self.every[0].upper()
-        periods = self._periods(table, coarser(frequency, own) if own and self.per_period else frequency)
+        periods = self._periods(
+            table, Timeline.coarser(frequency, own) if own and self.per_period else frequency
+        )
         if self.every is not None and not isinstance(periods, pd.PeriodIndex):
             raise InputError(f"network.every needs the payments' dates in {table.name}: set network.time=...")
         amounts = non_negative(table, amount)
@@ -178,8 +186,7 @@ class Payments(_LinkFile):
 
     @classmethod
     def suggest(cls, table: Table) -> dict[str, Any] | None:
-        named = all(table.find(*names) for names in (_PAYERS, _PAYEES, _AMOUNTS))
-        return {"path": table.name} if named and not table.find("weight") else None
+        return None if _WEIGHT.find(table) else super().suggest(table)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -202,8 +209,8 @@ class NearestNeighbours(NetworkSource):
     def firm_columns(self, table: Table) -> tuple[str, ...]:
         if self.coordinates:
             return tuple(table.column(name, "network.coordinates") for name in self.coordinates)
-        for east, north in ((LONGITUDES, LATITUDES), (("x",), ("y",))):
-            if (first := table.find(*east)) and (second := table.find(*north)):
+        for east, north in ((LONGITUDE, LATITUDE), (ColumnRole("x"), ColumnRole("y"))):
+            if (first := east.find(table)) and (second := north.find(table)):
                 return first, second
         raise table.error("no coordinates were found. Name them with network.coordinates=[...]")
 
@@ -213,9 +220,9 @@ class NearestNeighbours(NetworkSource):
             raise InputError(f"network.k={self.k} must be less than the {len(ids)} firms of {table.name}.")
         columns = self.firm_columns(table)
         names = [name.casefold() for name in columns]
-        if len(names) == 2 and names[0] in LATITUDES and names[1] in LONGITUDES:
+        if len(names) == 2 and names[0] in LATITUDE.headings and names[1] in LONGITUDE.headings:
             columns, names = columns[::-1], names[::-1]
-        geographic = len(names) == 2 and names[0] in LONGITUDES and names[1] in LATITUDES
+        geographic = len(names) == 2 and names[0] in LONGITUDE.headings and names[1] in LATITUDE.headings
         spherical = geographic if self.distance == "auto" else self.distance == "great_circle"
         empty = NearestNetwork(columns=columns, k=self.k, spherical=spherical, **_NO_NODES)
         return empty.read_nodes(table, rows, ids)
@@ -234,8 +241,8 @@ class InputOutput(_FromFile):
 
     def firm_columns(self, table: Table) -> tuple[str, ...]:
         return (
-            chosen_column(table, self.sector, "network.sector", "sector", "wiot_code", "industry"),
-            chosen_column(table, self.size, "network.size", "size", "turnover"),
+            _SECTOR.require(table, self.sector),
+            _SIZE.require(table, self.size),
         )
 
     def build(self, firms: FirmRows | None, links: pd.DataFrame | None = None) -> SectorNetwork:

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from riskdeck import Array, Table
+from riskdeck import Array, ColumnRole, Table
 from riskdeck_spatial.firms.sources import FirmFile
 from riskdeck_spatial.rating.data import RatingData
 from riskdeck_spatial.rating.reading.grades import (
@@ -27,7 +27,7 @@ class Ratings(FirmFile[RatingData]):
     name: ClassVar[str] = "ratings"
     task: ClassVar[str] = "rating"
     _kind = RatingData
-    _target_names = ("rating", "grade")
+    _target = ColumnRole("rating", "grade", setting="data.target")
 
     scale: tuple[str, ...] = ()
     """Your own grades, best first, in place of the 18 from AAA to D."""

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, InputError, ReadOptions, Table, read_table
-from riskdeck_spatial.firms.reading.checks import ID_NAMES, chosen_column, require_distinct
+from riskdeck import Array, ColumnRole, InputError, ReadOptions, Table, read_table
+from riskdeck_spatial.firms.reading.checks import ID, require_distinct
 from riskdeck_spatial.networks.base import text_ids
 from riskdeck_spatial.networks.links import LinkNetwork
 from riskdeck_spatial.networks.sources import non_negative
@@ -75,9 +75,9 @@ def liquidity_cascade(
 def _read_debts(table: Table) -> LinkNetwork:
     if not len(table):
         raise table.error("has no rows")
-    debtor = chosen_column(table, None, None, "debtor", "payer", "source")
-    creditor = chosen_column(table, None, None, "creditor", "payee", "target")
-    amount = chosen_column(table, None, None, "amount", "weight")
+    debtor = ColumnRole("debtor", "payer", "source").require(table)
+    creditor = ColumnRole("creditor", "payee", "target").require(table)
+    amount = ColumnRole("amount", "weight").require(table)
     return LinkNetwork.from_links(table.text(debtor), table.text(creditor), non_negative(table, amount))
 
 
@@ -85,7 +85,7 @@ def _read_cash(cash: Any, read: ReadOptions | None) -> tuple[Array, Array]:
     if isinstance(cash, Mapping):
         cash = pd.DataFrame({"id": text_ids(cash), "cash": list(cash.values())})
     table = read_table(cash, read)
-    column = chosen_column(table, None, None, *ID_NAMES)
+    column = ColumnRole(*ID.headings).require(table)
     require_distinct(table, column, ids := table.text(column), None)
     return ids, table.numbers("cash")
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from riskdeck import Array, InputError, ReadOptions, Seed, Table, check_limit, read_table
+from riskdeck import Array, ColumnRole, InputError, ReadOptions, Seed, Table, check_limit, read_table
 from riskdeck.plotting import ACCENT, PRIMARY, new_figure
-from riskdeck_spatial.firms.reading.checks import ID_NAMES, chosen_column, require_distinct
+from riskdeck_spatial.firms.reading.checks import ID, require_distinct
 from riskdeck_spatial.networks.sources import as_network, non_negative
 
 if TYPE_CHECKING:
@@ -130,7 +130,7 @@ def _check_settings(years: float, max_loading: float, lgd: float, paths: int) ->
 def _read_book(table: Table, years: float, lgd: float) -> pd.DataFrame:
     if not len(table):
         raise table.error("has no rows")
-    id_column = chosen_column(table, None, None, *ID_NAMES)
+    id_column = ColumnRole(*ID.headings).require(table)
     ids = table.text(id_column)
     require_distinct(table, id_column, ids, None)
     assets, debt, volatility = columns = [table.numbers(name) for name in ("assets", "debt", "volatility")]

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, Data, InputError, Table, read_table
+from riskdeck import Array, Data, InputError, Source, Table, read_table
 from riskdeck_volatility.history.reading import calendar
 from riskdeck_volatility.history.reading.joining import join
 from riskdeck_volatility.history.reading.layout import Layout, listed
@@ -97,7 +97,7 @@ class IndexHistory(Data):
             self, implied_vol=self.implied_vol[:, :1], maturity=self.maturity[:, :1], layout=layout
         )
 
-    def read_newer(self, table: Table) -> Self:
+    def read_newer(self, table: Table, **parts: Source) -> Self:
         """Rows in this history's layout and frequency, however few."""
         newer = type(self)(**join(self.layout, table, thin=False))
         found = calendar.infer_periods_per_year(newer.dates) if len(newer) > 5 else None
@@ -154,6 +154,9 @@ class IndexHistory(Data):
         if isinstance(layout.rate, str):
             columns[layout.rate] = self.rate * factors.get(layout.rate_unit, 1.0)
         return pd.DataFrame(columns)
+
+    def example_input(self) -> pd.DataFrame:
+        return self.rows(slice(-10, None)).as_input()
 
     def summary(self) -> dict[str, Any]:
         return {

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, Fit, InputError, Predictive, Seed, Source, Table, checked_horizon
+from riskdeck import Array, Fit, InputError, Predictive, Seed, checked_horizon
 from riskdeck_volatility.history.data import FEWEST_RETURNS, IndexHistory, ReturnQuery
 from riskdeck_volatility.history.predictive import QuantileGrid
 from riskdeck_volatility.history.reading.calendar import period_name
@@ -46,8 +46,8 @@ class ReturnFit(Fit):
         head = pd.DataFrame({**keys, "forecast": grid.mean(), "lower": lower, "upper": upper})
         return head.join(grid.describe().drop(columns="mean")).assign(origin_price=history.price[-1])
 
-    def history_with(self, data: IndexHistory | None) -> IndexHistory:
-        return self.history if data is None else self.history.continued_by(IndexHistory.checked(data))
+    def kept_data(self) -> IndexHistory:
+        return self.history
 
     def later_returns(self, history: IndexHistory) -> Array:
         """Those that end after the training data."""
@@ -56,12 +56,6 @@ class ReturnFit(Fit):
 
     def forecast_keys(self) -> dict[str, type]:
         return {"origin": str, "horizon": int}
-
-    def new_data(self, table: Table, **parts: Source) -> IndexHistory:
-        return self.history.read_newer(table)
-
-    def example_input(self) -> pd.DataFrame:
-        return self.history.rows(slice(-10, None)).as_input()
 
     def risk(self) -> pd.DataFrame:
         """VaR, expected shortfall and moments of the log return, from one period to one year."""

@@ -54,9 +54,9 @@ class IndexHistoryFile(Source, Layout):
             return None
         if len(dates) <= FEWEST_RETURNS or not dates.is_unique:
             return None
-        volatilities, rates = columns.volatility_candidates(table), columns.rate_candidates(table)
+        volatilities, rates = columns.VOLATILITY.candidates(table), columns.RATE.candidates(table)
         numeric = [name for name in table.numeric_columns() if name not in (time, *volatilities, *rates)]
-        named = [name for name in numeric if name == columns.named_price(table)]
+        named = [name for name in numeric if name == columns.PRICE.find(table)]
         price = next((name for name in named or numeric if _moves_like_an_index(table, name)), None)
         if price is None or (calendar.infer_periods_per_year(dates) or 0) < (12 if named else 50):
             return None

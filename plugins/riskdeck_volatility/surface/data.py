@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, Data, read_table
+from riskdeck import Array, Data, Source, Table, read_table
 
 TASK = "option_surface"
 OPTION_COLUMNS = ("maturity", "strike", "forward", "discount")
@@ -55,17 +55,25 @@ class OptionSurface(Data):
     def from_frame(cls, frame: pd.DataFrame, **settings: Any) -> OptionSurface:
         """From the columns, and with the settings, of ``data=option_chain`` or of ``data=vol_surface``."""
         from riskdeck_volatility.surface.reading.chain import ChainLayout
-        from riskdeck_volatility.surface.reading.layout import HEADINGS
+        from riskdeck_volatility.surface.reading.layout import ROLES
         from riskdeck_volatility.surface.reading.volatilities import SurfaceLayout
 
         table = read_table(frame)
         # A table that is neither kind in full gets the error of the kind that it resembles.
-        has_volatilities = "implied_vol" in settings or table.find(*HEADINGS["implied_vol"])
-        resembles_chain = ChainLayout.fits(table) or (
-            table.find(*HEADINGS["expiry"]) and not has_volatilities
-        )
+        has_volatilities = "implied_vol" in settings or ROLES["implied_vol"].find(table)
+        resembles_chain = ChainLayout.fits(table) or (ROLES["expiry"].find(table) and not has_volatilities)
         is_chain = "expiry" in settings or (resembles_chain and not SurfaceLayout.fits(table))
         return (ChainLayout if is_chain else SurfaceLayout).from_dict(settings).surface(table)
+
+    def read_newer(self, table: Table, **parts: Source) -> OptionSurface:
+        from riskdeck_volatility.surface.reading.newer import read_newer
+
+        return read_newer(table, self)
+
+    def example_input(self) -> pd.DataFrame:
+        from riskdeck_volatility.surface.reading.newer import example_table
+
+        return example_table(self)
 
     @classmethod
     def of(cls, quotes: pd.DataFrame, **details: Any) -> Self:

@@ -9,10 +9,9 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from riskdeck import Fit, Predictive, Seed, Source, Table, checked_horizon
+from riskdeck import Fit, Predictive, Seed, checked_horizon
 from riskdeck_volatility.pricing import black_price
 from riskdeck_volatility.surface.data import OPTION_COLUMNS, OptionQuery, OptionSurface
-from riskdeck_volatility.surface.reading.newer import example_table, read_newer
 
 _GRID_MONEYNESS = np.linspace(0.8, 1.2, 9)
 
@@ -42,7 +41,7 @@ class SurfaceFit(Fit):
         With a ``horizon``, the options are a grid instead: 1 to ``horizon`` months, at 80% to 120% of the
         forward. The parameters stay as calibrated, whatever ``data`` quotes.
         """
-        surface = self.quotes if data is None else OptionSurface.checked(data)
+        surface = self.history_with(data)
         if horizon is not None:
             return self._priced(_monthly_grid(surface, checked_horizon(horizon)), rng)
         rows = surface.to_frame() if surface.table_rows is None else surface.table_rows
@@ -69,11 +68,8 @@ class SurfaceFit(Fit):
     def forecast_keys(self) -> dict[str, type]:
         return {"maturity": float, "strike": float}
 
-    def new_data(self, table: Table, **parts: Source) -> OptionSurface:
-        return read_newer(table, self.quotes)
-
-    def example_input(self) -> pd.DataFrame:
-        return example_table(self.quotes)
+    def kept_data(self) -> OptionSurface:
+        return self.quotes
 
     def tables(self) -> dict[str, pd.DataFrame]:
         errors = pd.Series(self.predict(self.quotes.options, 0).point() - self.quotes.implied_vol)

@@ -1,9 +1,9 @@
 """Where a surface comes from: a chain of prices, or a table of implied volatilities."""
 
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from riskdeck import ReadOptions, Source, Table, read_table
+from riskdeck import ReadOptions, Source, read_table
 from riskdeck_volatility.surface.data import TASK, OptionSurface
 from riskdeck_volatility.surface.reading.chain import ChainLayout
 from riskdeck_volatility.surface.reading.layout import QuoteLayout
@@ -20,16 +20,13 @@ class _QuoteFile(Source, QuoteLayout):
     def load(self) -> OptionSurface:
         return self.surface(read_table(self.path, self.read))
 
-    @classmethod
-    def suggest(cls, table: Table) -> dict[str, Any] | None:
-        return {"path": table.name} if cls.fits(table) else None
-
 
 @dataclass(frozen=True, kw_only=True)
 class OptionChain(_QuoteFile, ChainLayout):
     """One day's call and put prices, with forwards and discount factors from put-call parity."""
 
     name: ClassVar[str] = "option_chain"
+    column_roles = ChainLayout.essential
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,3 +34,4 @@ class VolSurface(_QuoteFile, SurfaceLayout):
     """One day's implied volatilities by maturity and strike, with forwards and discount factors."""
 
     name: ClassVar[str] = "vol_surface"
+    column_roles = SurfaceLayout.essential

@@ -10,6 +10,7 @@ import pandas as pd
 
 from riskdeck.contracts.settings import Settings
 from riskdeck.errors import InputError
+from riskdeck.reading.roles import ColumnRole
 from riskdeck.storage.hashing import content_hash
 from riskdeck.storage.storable import Storable
 
@@ -28,6 +29,9 @@ class Data(Storable, ABC):
     notes: tuple[str, ...] = field(default=(), compare=False)
     """What reading did that the user should know: rows left out, links merged, units assumed."""
 
+    newer_parts: ClassVar[tuple[str, ...]] = ()
+    """The other configuration groups from which ``read_newer`` takes a source."""
+
     @classmethod
     def checked(cls, value: object) -> Self:
         """``value``, which a caller from Python passed as data, unless it is of another class."""
@@ -39,6 +43,18 @@ class Data(Storable, ABC):
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:
         """The observations as one long table."""
+
+    def read_newer(self, table: Table, **parts: Source) -> Self:
+        """Newer data from a table with the columns of this data's own. It may be as short as one row."""
+        raise InputError(f"{self.label} is a {type(self).__name__}, which reads no newer data.")
+
+    def continued_by(self, newer: Self) -> Self:
+        """What a forecast starts from: ``newer``, after as much of this data as leads up to it."""
+        return newer
+
+    def example_input(self) -> pd.DataFrame:
+        """A small table of text and float columns for ``read_newer``, with no real borrower's row."""
+        raise InputError(f"{self.label} is a {type(self).__name__}, which has no example of newer data.")
 
     def summary(self) -> dict[str, Any]:
         """A few cheap facts (numbers and text) for the run's record and the report."""
@@ -71,6 +87,8 @@ class Source(Settings, ABC):
     inputs: ClassVar[tuple[str, ...]] = ("covariates",)
     """The settings that only choose what a model may use. Runs that differ in no other forecast the same
     outcomes, so a sweep scores them on the same rows."""
+    column_roles: ClassVar[tuple[ColumnRole, ...]] = ()
+    """The columns by which ``suggest`` knows a table of this data."""
 
     @abstractmethod
     def load(self) -> Any:
@@ -82,4 +100,5 @@ class Source(Settings, ABC):
 
         Keys are field names (``path`` is ``table.name``), or full keys of another group (``network.path``).
         """
-        return None
+        recognised = cls.column_roles and all(role.find(table) for role in cls.column_roles)
+        return {"path": table.name} if recognised else None

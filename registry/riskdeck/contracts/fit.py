@@ -70,8 +70,8 @@ def likelihood_statistics(loglik: float, npar: int, nobs: int) -> dict[str, floa
 class Fit(Storable, ABC):
     """What a model learnt. It holds all it needs to forecast, so it works with the data file gone.
 
-    Each task has a subclass that implements ``forecast``, ``new_data`` and ``example_input`` once, which
-    leaves a model's own subclass with its fields and ``predict``.
+    Each task has a subclass that implements ``forecast`` and ``kept_data`` once, which leaves a model's own
+    subclass with its fields and ``predict``.
     """
 
     model: Model
@@ -101,16 +101,31 @@ class Fit(Storable, ABC):
         They start where the training data ends, or where ``data`` (newer, as from ``new_data``) ends.
         """
 
-    @abstractmethod
-    def new_data(self, table: Table, **parts: Source) -> Data:
+    def kept_data(self) -> Data:
+        """As much of the training data as the fit holds, which reads newer data and is continued by it."""
+        raise InputError(f"The model {self.model.name} reads no newer data: its fit has no `kept_data`.")
+
+    def new_data(self, table: Table, **parts: Source) -> Any:
         """Read newer data for ``forecast`` from a table with the columns of the training table.
 
         ``parts`` are the sources chosen from other groups than ``data``, by group.
         """
+        kept = self.kept_data()
+        if unused := [group for group in parts if group not in kept.newer_parts]:
+            raise InputError(f"The model {self.model.name} takes no {', '.join(unused)} with newer data.")
+        return kept.read_newer(table, **parts)
 
-    @abstractmethod
+    def history_with(self, data: Any) -> Any:
+        """The kept data, continued by the newer ``data`` if there is any."""
+        kept = self.kept_data()
+        if data is None:
+            return kept
+        # A plugin may keep a subclass of its task's data.
+        return kept.continued_by(data if type(data) in type(kept).__mro__ else kept.checked(data))
+
     def example_input(self) -> pd.DataFrame:
         """A small table of text and float columns that ``new_data`` accepts, with no real borrower's row."""
+        return self.kept_data().example_input()
 
     def forecast_keys(self) -> dict[str, type]:
         """The key columns of ``forecast``, each as ``str``, ``int`` or ``float``, for a model's signature."""

@@ -14,12 +14,12 @@ from riskdeck.reading.column import Column
 from riskdeck.reading.contents import Contents
 from riskdeck.reading.dates import Times
 from riskdeck.reading.decoding import encoding_doubt
-from riskdeck.reading.frequency import to_periods
 from riskdeck.reading.grid import distinct_cells, to_mask
 from riskdeck.reading.kinds import is_value
 from riskdeck.reading.names import loose
 from riskdeck.reading.numbers import is_number
 from riskdeck.reading.origin import excerpt
+from riskdeck.reading.periods import to_periods
 from riskdeck.reading.split_periods import JOINED_NAME
 
 TIME_NAMES = re.compile(
@@ -185,13 +185,26 @@ class Table:
         self._require_one_order(column, times, positions)
         return pd.DatetimeIndex(times.days[positions].astype("M8[us]"))
 
-    def periods(self, column: str) -> pd.Index:
+    def periods(self, column: str, frequency: str | None = None) -> pd.Index:
         """A ``PeriodIndex`` (days, weeks, months, quarters or years), or integers for plain numbers.
 
         Dates get the frequency that their spacing shows: quarter ends become quarters, also where one is
         absent. Either way, consecutive periods have ordinals one apart: ``index.astype("int64")``. Dates stay
         on the calendar, so four-weekly ones are every fourth week, and working days are days with gaps.
+
+        A few dates do not show their frequency. A pandas ``frequency`` applies where the cells are dates.
         """
+        periods = self._periods(column)
+        if frequency is None or not isinstance(periods, pd.PeriodIndex) or periods.freqstr == frequency:
+            return periods
+        try:
+            return self.dates(column).to_period(frequency)
+        except InputError:
+            # A label such as 2020Q1 does not say when the financial year ends.
+            quarters = periods.freqstr[0] == frequency[0] == "Q"
+            return pd.PeriodIndex(periods.astype(str), freq=frequency) if quarters else periods
+
+    def _periods(self, column: str) -> pd.Index:
         if (stored := self._column(column).periods) is not None:
             self._require_filled(column)
             return stored[self._rows]

@@ -41,7 +41,7 @@ def read_fit(folder: Path, plugin_packages: frozenset[str]) -> Any:
                 f"{folder} is a fit of format version {manifest['format_version']}, and this riskdeck "
                 f"reads versions up to {FORMAT_VERSION}. Upgrade riskdeck to open it."
             )
-        decoder = Decoder(folder, lambda node: _find_class(node, manifest["model"], plugin_packages))
+        decoder = Decoder(folder, lambda node: find_class(node, manifest["model"], plugin_packages))
         return decoder.decode(manifest["fit"])
     except InputError:
         raise
@@ -49,7 +49,7 @@ def read_fit(folder: Path, plugin_packages: frozenset[str]) -> Any:
         raise InputError(f"{folder} is not a whole saved fit ({type(error).__name__}: {error}).") from error
 
 
-def _find_class(node: dict[str, Any], model_name: str, plugin_packages: frozenset[str]) -> type:
+def find_class(node: dict[str, Any], model_name: str, plugin_packages: frozenset[str]) -> type:
     if "module" in node:
         name, module = node["class"], node["module"]
     else:

@@ -7,19 +7,15 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, Table
+from riskdeck import Array, ColumnRole, Table
 
-ID_NAMES = (
+ID = ColumnRole(
     *("id", "firm", "firm_id", "borrower", "borrower_id", "company", "company_id", "obligor_id"),
     *("obligor", "customer_id", "client_id", "counterparty_id", "gvkey"),
+    setting="data.id",
 )
-TIME_NAMES = ("period", "date", "time", "quarter", "month", "year")
+TIME = ColumnRole("period", "date", "time", "quarter", "month", "year")
 _NEARLY_ALL = 0.9
-
-
-def chosen_column(table: Table, name: str | None, setting: str | None, *usual: str) -> str:
-    """The column that ``setting`` names, or else the first with one of the ``usual`` names."""
-    return table.column(name or table.find(*usual) or usual[0], setting)
 
 
 def require_no_stray_cells(table: Table, column: str) -> None:

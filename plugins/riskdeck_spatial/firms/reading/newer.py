@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, InputError, Table
+from riskdeck import Array, InputError, Table, Timeline
 from riskdeck_spatial.firms.data import FirmData, FirmQuery
 from riskdeck_spatial.firms.reading.checks import first_rows, read_covariates, require_distinct
 from riskdeck_spatial.networks.base import Network, text_ids
 from riskdeck_spatial.networks.sources import FirmRows, as_network
-from riskdeck_spatial.periods import ordinal, read_like
 
 
 def read_newer(recent: FirmData, table: Table, links: Any) -> FirmData:
@@ -32,7 +31,7 @@ def read_newer(recent: FirmData, table: Table, links: Any) -> FirmData:
         ids = table.text(recent.id_column)
     periods = None
     if recent.periods is not None and table.find(recent.time_column):
-        periods = read_like(table, recent.time_column, recent.periods)
+        periods = _periods_on(Timeline.of(recent.periods), table, recent.time_column)
     require_distinct(table, recent.id_column, ids, periods)
     rows = first_rows(ids, periods)
     network = None
@@ -56,6 +55,12 @@ def read_newer(recent: FirmData, table: Table, links: Any) -> FirmData:
     if (merged := _merged_network(recent, data)) is not None:
         notes += _link_notes(merged, recent, data)
     return recent.with_rows(data, label=table.label, notes=tuple(notes))
+
+
+def _periods_on(timeline: Timeline, table: Table, column: str) -> pd.Index:
+    first, last = timeline.spans(table.periods(column, timeline.code))
+    table.require(first == last, column, f"is longer than the fit's periods, such as {timeline.label(0)}")
+    return timeline.from_ordinals(last)
 
 
 def _link_notes(network: Network, recent: FirmData, data: FirmData) -> list[str]:
@@ -112,8 +117,9 @@ def query_for(recent: FirmData, step: int, horizon: int, data: FirmData | None) 
     )
     ahead = np.zeros(len(stacked), dtype=int)
     if stacked.periods is not None and recent.periods is not None:
-        distance = stacked.periods.astype("int64").to_numpy() - ordinal(recent.periods[0])
-        ahead = -(-distance // step)[stacked.period]
+        ahead = np.ceil(Timeline(recent.periods[0], step).positions(stacked.periods)).astype(int)[
+            stacked.period
+        ]
     query = FirmQuery.of(recent.with_rows(stacked), stacked.observed, ahead)
     return query if data.table_rows is None else replace(query, order=np.argsort(stacked.outcome[query.rows]))
 

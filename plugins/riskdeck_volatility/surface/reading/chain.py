@@ -1,7 +1,6 @@
 """A raw chain of call and put prices."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from riskdeck import Array, Table
 from riskdeck_volatility.pricing import implied_volatility
 from riskdeck_volatility.surface.data import DAYS_A_YEAR, OPTION_COLUMNS, OptionSurface
 from riskdeck_volatility.surface.reading.filtering import Sieve
-from riskdeck_volatility.surface.reading.layout import QuoteLayout
+from riskdeck_volatility.surface.reading.layout import ROLES, QuoteLayout
 from riskdeck_volatility.surface.reading.parity import discount_mismatch, parity_curves
 from riskdeck_volatility.surface.reading.volatilities import HIGHEST_VOLATILITY
 
@@ -20,7 +19,7 @@ _TYPES = {"c": "call", "call": "call", "calls": "call", "p": "put", "put": "put"
 
 @dataclass(frozen=True, kw_only=True)
 class ChainLayout(QuoteLayout):
-    essential: ClassVar[tuple[str, ...]] = ("expiry", "strike", "type")
+    essential = tuple(ROLES[role] for role in ("expiry", "strike", "type"))
 
     spot: str | None = None
     expiry: str | None = None

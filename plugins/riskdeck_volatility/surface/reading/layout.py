@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, InputError, Settings, Table
+from riskdeck import Array, ColumnRole, InputError, Settings, Table
 from riskdeck_volatility.surface.data import QUOTE_COLUMNS, OptionSurface
 from riskdeck_volatility.surface.reading.filtering import Sieve
 
-HEADINGS = {
+_HEADINGS = {
     "date": ("date", "quote_date", "trade_date", "valuation_date", "as_of"),
     "spot": ("spot", "underlying_price", "spot_price"),
     "expiry": ("expiry", "expiration", "expiry_date", "expiration_date", "exdate", "maturity_date"),
@@ -26,6 +26,7 @@ HEADINGS = {
     "discount": ("discount", "discount_factor", "df"),
     "implied_vol": ("implied_vol", "implied_volatility", "iv", "vol", "volatility"),
 }
+ROLES = {role: ColumnRole(*headings, setting=f"data.{role}") for role, headings in _HEADINGS.items()}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,7 +34,7 @@ class QuoteLayout(Settings, ABC, old_path="riskdeck_volatility.surface.reading.l
     """A setting that names a column may be left out where the column has a usual heading."""
 
     group: ClassVar[str] = "data"
-    essential: ClassVar[tuple[str, ...]]
+    essential: ClassVar[tuple[ColumnRole, ...]]
     """The columns by which a table of this kind is known."""
 
     date: str | None = None
@@ -59,14 +60,13 @@ class QuoteLayout(Settings, ABC, old_path="riskdeck_volatility.surface.reading.l
 
     @classmethod
     def fits(cls, table: Table) -> bool:
-        return all(table.find(*HEADINGS[role]) for role in cls.essential)
+        return all(role.find(table) for role in cls.essential)
 
     def optional_column(self, table: Table, role: str) -> str | None:
-        named = getattr(self, role)
-        return table.find(*HEADINGS[role]) if named is None else table.column(named, self.key(role))
+        return ROLES[role].find(table, getattr(self, role))
 
     def column(self, table: Table, role: str) -> str:
-        return self.optional_column(table, role) or table.column(role, self.key(role))
+        return ROLES[role].require(table, getattr(self, role))
 
     def positive(self, table: Table, role: str, allow_missing: bool = False) -> Array:
         column = self.column(table, role)
@@ -121,6 +121,6 @@ class QuoteLayout(Settings, ABC, old_path="riskdeck_volatility.surface.reading.l
         """The settings, with the columns as this table spells them."""
         names = [field.name for field in fields(self) if field.name not in ("path", "read", "as_of")]
         return {
-            name: self.optional_column(table, name) if name in HEADINGS else getattr(self, name)
+            name: self.optional_column(table, name) if name in ROLES else getattr(self, name)
             for name in names
         }

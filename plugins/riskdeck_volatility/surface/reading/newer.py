@@ -10,7 +10,7 @@ from riskdeck import Table
 from riskdeck_volatility.pricing import black_price
 from riskdeck_volatility.surface.data import DAYS_A_YEAR, OptionSurface
 from riskdeck_volatility.surface.reading.chain import ChainLayout
-from riskdeck_volatility.surface.reading.layout import HEADINGS
+from riskdeck_volatility.surface.reading.layout import ROLES
 from riskdeck_volatility.surface.reading.volatilities import UNITS_A_YEAR, SurfaceLayout
 
 _EXAMPLE_QUOTES = 5
@@ -35,7 +35,7 @@ def read_newer(table: Table, training: OptionSurface) -> OptionSurface:
 def _present(layout: dict[str, Any], table: Table) -> dict[str, Any]:
     """Without the names of columns that ``table`` lacks, so that their usual headings serve as well."""
     return {
-        role: value for role, value in layout.items() if role not in HEADINGS or (value and table.find(value))
+        role: value for role, value in layout.items() if role not in ROLES or (value and table.find(value))
     }
 
 

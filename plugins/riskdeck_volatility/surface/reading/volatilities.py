@@ -1,7 +1,7 @@
 """A table of implied volatilities by maturity and strike."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from riskdeck import Array, Table
 from riskdeck_volatility.surface.data import DAYS_A_YEAR, OptionSurface
 from riskdeck_volatility.surface.reading.filtering import Sieve
-from riskdeck_volatility.surface.reading.layout import HEADINGS, QuoteLayout
+from riskdeck_volatility.surface.reading.layout import ROLES, QuoteLayout
 
 HIGHEST_VOLATILITY = 5.0
 _HIGHEST_USUAL_VOLATILITY = 2.0
@@ -19,7 +19,7 @@ UNITS_A_YEAR = {"years": 1, "months": 12, "days": DAYS_A_YEAR}
 
 @dataclass(frozen=True, kw_only=True)
 class SurfaceLayout(QuoteLayout):
-    essential: ClassVar[tuple[str, ...]] = ("maturity", "strike", "forward", "implied_vol")
+    essential = tuple(ROLES[role] for role in ("maturity", "strike", "forward", "implied_vol"))
 
     maturity: str | None = None
     forward: str | None = None
@@ -30,7 +30,7 @@ class SurfaceLayout(QuoteLayout):
 
     def surface(self, table: Table) -> OptionSurface:
         table, day = self.one_day(table)
-        if not self.optional_column(table, "forward") and table.find(*HEADINGS["spot"]):
+        if not self.optional_column(table, "forward") and ROLES["spot"].find(table):
             raise table.error(
                 f"has a spot but no forward. Name its column with {self.key('forward')}=..., or add one: "
                 "forward = spot × exp((rate − dividend yield) × years)"
