@@ -50,7 +50,7 @@ def cases():
 @pytest.fixture
 def toy(monkeypatch):
     """The toy plugin's module, loaded for this test only."""
-    from riskdeck.discovery import get_registry
+    from riskdeck.plugins.discovery import get_registry
 
     monkeypatch.setenv("RISKDECK_PLUGINS", str(TOY_PLUGIN))
     get_registry()

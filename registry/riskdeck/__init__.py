@@ -4,33 +4,32 @@ The public API is what this module, ``riskdeck.metrics``, ``riskdeck.plotting``,
 ``riskdeck.testing`` export.
 """
 
-from importlib.metadata import version as _installed_version
-
-from riskdeck.arrays import Array, Seed
-from riskdeck.backtest import Backtest, stratified_folds, time_splits
+from riskdeck.contracts.backtest import Backtest, stratified_folds, time_splits
 from riskdeck.contracts.command import Command
 from riskdeck.contracts.data import Data, Source
 from riskdeck.contracts.evaluation import Evaluation, Findings
 from riskdeck.contracts.fit import Fit, estimate_table, likelihood_statistics
 from riskdeck.contracts.metric import Metric
 from riskdeck.contracts.model import Model
-from riskdeck.contracts.settings import Settings
+from riskdeck.contracts.predictive import Bernoulli, Normal, Parametric, Predictive, Samples
 from riskdeck.contracts.task import Dependence, Split, Task
-from riskdeck.cores import available_cores
 from riskdeck.errors import InputError
 from riskdeck.evaluation import evaluate
-from riskdeck.hookspecs import API_VERSION, hookimpl
-from riskdeck.limits import check_limit, checked_horizon
-from riskdeck.loading import load_fit
-from riskdeck.output import write_table
-from riskdeck.predictive import Bernoulli, Normal, Parametric, Predictive, Samples
-from riskdeck.reading import ReadOptions, Table, read_table
-from riskdeck.reading.periods import Timeline
-from riskdeck.reading.roles import ColumnRole
+from riskdeck.limits import available_cores, check_limit, checked_horizon
+from riskdeck.plugins.former_names import FORMER_MODULES
+from riskdeck.plugins.hookspecs import API_VERSION, hookimpl
+from riskdeck.runs.versions import VERSION as __version__
+from riskdeck.storage.arrays import Array, Seed
 from riskdeck.storage.moved import moved_modules
+from riskdeck.storage.settings import Settings
 from riskdeck.storage.storable import Storable
+from riskdeck.tables.reading import ReadOptions, Table, read_table
+from riskdeck.tables.reading.periods import Timeline
+from riskdeck.tables.reading.roles import ColumnRole
+from riskdeck.tables.writing import write_table
+from riskdeck.tracking.loading import load_fit
 
-__version__ = _installed_version("riskdeck")
+moved_modules(FORMER_MODULES)
 
 __all__ = [
     "API_VERSION",
@@ -60,6 +59,7 @@ __all__ = [
     "Table",
     "Task",
     "Timeline",
+    "__version__",
     "available_cores",
     "check_limit",
     "checked_horizon",

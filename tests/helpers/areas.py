@@ -3,7 +3,7 @@
 import pandas as pd
 
 from riskdeck.comparison.statistics.estimates import by_influence
-from riskdeck.discovery import get_registry
+from riskdeck.plugins.discovery import get_registry
 
 
 def of_auc(observed, prediction, clusters, **columns):

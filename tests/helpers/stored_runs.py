@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from riskdeck.discovery import get_registry
-from riskdeck.tracking import files, records
-from riskdeck.tracking.records import RunRecord
+from riskdeck.plugins.discovery import get_registry
+from riskdeck.runs import records
+from riskdeck.runs.records import RunRecord
+from riskdeck.tracking import files
 from riskdeck.tracking.store import SWEEP_FILE, Store
 
 PLUGIN = Path(__file__).with_name("level_plugin.py")

@@ -4,9 +4,9 @@ import importlib
 
 import pytest
 
-from riskdeck.discovery import get_registry
-from riskdeck.scaffold import write_plugin
+from riskdeck.plugins.discovery import get_registry
 from riskdeck.testing import assert_conforms, check_model
+from riskdeck.testing.scaffold import write_plugin
 
 
 @pytest.mark.parametrize("name", list(get_registry().models))

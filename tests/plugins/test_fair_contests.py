@@ -1,4 +1,4 @@
-"""Runs that forecast the same outcomes meet on one leaderboard, on the same rows and with the same knowledge."""
+"""Runs that forecast the same outcomes meet on one leaderboard, with the same rows and knowledge."""
 
 import json
 from dataclasses import replace
@@ -9,7 +9,7 @@ import pytest
 
 from riskdeck import Backtest, evaluate
 from riskdeck.comparison.paired import paired_test
-from riskdeck.discovery import get_registry
+from riskdeck.plugins.discovery import get_registry
 from riskdeck_spatial import DefaultData, Logit
 
 FIRMS = "data=firms data.path=book.csv data.id=id data.target=default"

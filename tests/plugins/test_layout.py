@@ -5,7 +5,7 @@ import pkgutil
 
 import pytest
 
-from riskdeck.discovery import get_registry
+from riskdeck.plugins.discovery import get_registry
 
 REQUIRED = {"data", "task", "fit", "sources", "simulated", "models", "template"}
 OPTIONAL = {"reading", "predictive", "metrics", "monitoring", "plots", "studies", "commands"}

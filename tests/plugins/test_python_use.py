@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from riskdeck import InputError, load_fit
-from riskdeck.discovery import get_registry
+from riskdeck.plugins.discovery import get_registry
 
 FITS = Path(__file__).resolve().parents[1] / "fixtures" / "fits-v1"
 ONE_A_TASK = ["log_par", "lee_carter", "logit", "slm", "heston_surface", "garch"]

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from riskdeck import load_fit
-from riskdeck.discovery import get_registry
+from riskdeck.plugins.discovery import get_registry
 from riskdeck.storage.fits import FORMAT_VERSION
 
 FIXTURES = Path(__file__).resolve().parents[1] / "fixtures"

@@ -1,7 +1,7 @@
 """Every class that a fit of the first release could name is still found, wherever it has moved."""
 
 import released
-from riskdeck.discovery import get_registry
+from riskdeck.plugins.discovery import get_registry
 from riskdeck.storage.fits import find_class
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from riskdeck.spelling import override_text
+from riskdeck.runs.overrides import override_text
 from stored_runs import PLUGIN
 
 pytestmark = pytest.mark.system

@@ -11,7 +11,7 @@ import pytest
 
 from processes import RISKDECK, free_port, is_listening, run, started, wait_until
 from riskdeck import load_fit
-from riskdeck.discovery import get_registry
+from riskdeck.plugins.discovery import get_registry
 
 pytestmark = pytest.mark.system
 

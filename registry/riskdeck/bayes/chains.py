@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from riskdeck.arrays import Array
+from riskdeck.storage.arrays import Array
 
 
 def thin(values: Array, kept: int) -> Array:

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from riskdeck.arrays import Array
 from riskdeck.bayes.libraries import load_arviz
+from riskdeck.storage.arrays import Array
 
 Builder = Callable[[Mapping[str, Any]], object]
 Signature = tuple[tuple[str, str, int], ...]

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from riskdeck.arrays import Array
 from riskdeck.bayes.libraries import load_arviz
+from riskdeck.storage.arrays import Array
 
 _MAX_RHAT = 1.01
 _MIN_ESS = 400

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from riskdeck.arrays import Array
+from riskdeck.storage.arrays import Array
 
 _BLOCK = 256
 _SHORTEST_TAIL = 5

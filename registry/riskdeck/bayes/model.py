@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from riskdeck.arrays import Seed
 from riskdeck.bayes.chains import Chains
 from riskdeck.bayes.compiling import Builder, compile_density
 from riskdeck.bayes.retrying import until_converged
 from riskdeck.bayes.sampling import run_nuts
 from riskdeck.contracts.model import Model
 from riskdeck.limits import check_limit
+from riskdeck.storage.arrays import Seed
 
 
 @dataclass(frozen=True, kw_only=True)

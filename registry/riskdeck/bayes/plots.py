@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy
 
-from riskdeck.arrays import Array
 from riskdeck.plotting import MUTED, new_figure, plain_text
+from riskdeck.storage.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

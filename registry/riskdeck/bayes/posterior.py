@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from riskdeck.arrays import Array
 from riskdeck.bayes.chains import aligned, pool
 from riskdeck.bayes.diagnostics import cautions, diagnose, failures, summarise
 from riskdeck.bayes.loo import psis_loo
 from riskdeck.bayes.plots import rank_plot, trace_plot
 from riskdeck.contracts.fit import estimate_table
+from riskdeck.storage.arrays import Array
 from riskdeck.storage.storable import Storable
 
 if TYPE_CHECKING:

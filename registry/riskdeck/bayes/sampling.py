@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from riskdeck.arrays import Array
 from riskdeck.bayes.chains import Chains
 from riskdeck.bayes.compiling import Density
-from riskdeck.cores import available_cores
+from riskdeck.limits import available_cores
+from riskdeck.storage.arrays import Array
 
 _LARGE_VARIABLE = 256
 _THINNED_DRAWS = 1000

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser
 
-from riskdeck.output import FORMATS
+from riskdeck.tables.writing import FORMATS
 
 
 def add_format(parser: ArgumentParser) -> None:

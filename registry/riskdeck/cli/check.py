@@ -5,10 +5,10 @@ from argparse import ArgumentParser, Namespace
 import pandas as pd
 
 from riskdeck.cli.arguments import add_format
-from riskdeck.cores import cap_threads
-from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError
-from riskdeck.output import write_table
+from riskdeck.limits import cap_threads
+from riskdeck.plugins.discovery import get_registry
+from riskdeck.tables.writing import write_table
 from riskdeck.testing import CheckResult, check_model
 
 

@@ -8,11 +8,11 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import TYPE_CHECKING
 
 from riskdeck.cli.arguments import add_format
-from riskdeck.output import printable, write_table
+from riskdeck.tables.writing import printable, write_table
 
 if TYPE_CHECKING:
     from riskdeck.comparison import Leaderboard
-    from riskdeck.tracking.records import RunRecord
+    from riskdeck.runs.records import RunRecord
     from riskdeck.tracking.store import Store
 
 _ROWS = 50

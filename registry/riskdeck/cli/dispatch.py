@@ -11,13 +11,13 @@ import os
 import sys
 from collections.abc import Sequence
 
-from riskdeck import __version__
-from riskdeck.commands import CORE_COMMANDS
 from riskdeck.contracts.command import Command
-from riskdeck.discovery import add_plugin_file, get_registry
 from riskdeck.errors import InputError, StoreError, unknown_name
-from riskdeck.output import printable
-from riskdeck.redaction import redact
+from riskdeck.plugins.commands import CORE_COMMANDS
+from riskdeck.plugins.discovery import add_plugin_file, get_registry
+from riskdeck.runs.versions import VERSION
+from riskdeck.storage.redaction import redact
+from riskdeck.tables.writing import printable
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -52,7 +52,7 @@ def _dispatch(arguments: list[str]) -> int:
     for file in chosen.plugin:
         add_plugin_file(file)
     if rest[:1] == ["--version"]:
-        print(f"riskdeck {__version__}")
+        print(f"riskdeck {VERSION}")
         return 0
     if not rest or rest[0] in ("-h", "--help"):
         print(_overview(), file=sys.stdout if rest else sys.stderr)

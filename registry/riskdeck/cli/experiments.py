@@ -5,10 +5,10 @@ from argparse import ArgumentParser, Namespace
 import pandas as pd
 
 from riskdeck.cli.arguments import add_format
-from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError
-from riskdeck.output import write_table
-from riskdeck.study import Study
+from riskdeck.plugins.discovery import get_registry
+from riskdeck.runs.study import Study
+from riskdeck.tables.writing import write_table
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -6,16 +6,16 @@ from argparse import ArgumentParser, Namespace
 from typing import Any, get_args
 
 from riskdeck.contracts.data import Source
-from riskdeck.contracts.settings import field_types
-from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError
-from riskdeck.output import printable, to_text
-from riskdeck.reading import ReadOptions, Table
-from riskdeck.reading.description import decimal_marks, describe_columns
-from riskdeck.reading.files import read_file
-from riskdeck.reading.options import SEPARATORS, DateOrder, DecimalMark
-from riskdeck.reading.origin import Origin
-from riskdeck.spelling import override_text
+from riskdeck.plugins.discovery import get_registry
+from riskdeck.runs.overrides import override_text
+from riskdeck.storage.settings import field_types
+from riskdeck.tables.reading import ReadOptions, Table
+from riskdeck.tables.reading.description import decimal_marks, describe_columns
+from riskdeck.tables.reading.files import read_file
+from riskdeck.tables.reading.options import SEPARATORS, DateOrder, DecimalMark
+from riskdeck.tables.reading.origin import Origin
+from riskdeck.tables.writing import printable, to_text
 
 _PREFIX = f"{ReadOptions.group}."
 

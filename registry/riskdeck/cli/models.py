@@ -6,10 +6,10 @@ from argparse import ArgumentParser, Namespace
 import pandas as pd
 
 from riskdeck.cli.arguments import add_format
-from riskdeck.contracts.settings import default_values
-from riskdeck.discovery import get_registry
-from riskdeck.output import write_table
-from riskdeck.spelling import flatten, override_text
+from riskdeck.plugins.discovery import get_registry
+from riskdeck.runs.overrides import flatten, override_text
+from riskdeck.storage.settings import default_values
+from riskdeck.tables.writing import write_table
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -4,7 +4,7 @@ import shlex
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from riskdeck.scaffold import write_plugin
+from riskdeck.testing.scaffold import write_plugin
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from riskdeck.cli.arguments import add_format
-from riskdeck.discovery import get_registry
-from riskdeck.output import printable, write_table
-from riskdeck.registry import Shelf
+from riskdeck.plugins.catalogue import Shelf
+from riskdeck.plugins.discovery import get_registry
+from riskdeck.tables.writing import printable, write_table
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -4,13 +4,13 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from riskdeck.cores import cap_threads
 from riskdeck.errors import InputError
-from riskdeck.forecasting import make_forecast
-from riskdeck.loading import load_fit
-from riskdeck.output import FORMATS, printable, write_table
-from riskdeck.reading import ReadOptions, read_table
-from riskdeck.spec import member_from_config, part_groups
+from riskdeck.evaluation.forecasting import make_forecast
+from riskdeck.limits import cap_threads
+from riskdeck.runs.specification import member_from_config, part_groups
+from riskdeck.tables.reading import ReadOptions, read_table
+from riskdeck.tables.writing import FORMATS, printable, write_table
+from riskdeck.tracking.loading import load_fit
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -4,8 +4,8 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from riskdeck.errors import InputError
-from riskdeck.output import printable
-from riskdeck.redaction import redact
+from riskdeck.storage.redaction import redact
+from riskdeck.tables.writing import printable
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -29,7 +29,7 @@ def run(args: Namespace) -> int:
         raise InputError("Give one of: a run id, --rollback, or --version N.")
     if args.run_id is None and (args.require_lead or args.scoring_only):
         raise InputError("--require-lead and --scoring-only need a run id. A version is moved to as it is.")
-    from riskdeck.promotion import Request, move_back, promote
+    from riskdeck.lifecycle.promotion import Request, move_back, promote
     from riskdeck.tracking.store import Store, open_registry
 
     changes = {}

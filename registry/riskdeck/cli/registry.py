@@ -4,7 +4,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from riskdeck.cli.arguments import add_format
-from riskdeck.output import write_table
+from riskdeck.tables.writing import write_table
 
 
 def add_arguments(parser: ArgumentParser) -> None:

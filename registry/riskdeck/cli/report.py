@@ -5,7 +5,7 @@ from pathlib import Path
 
 from riskdeck.cli.compare import add_ranking_arguments, positive, rank
 from riskdeck.errors import InputError
-from riskdeck.output import printable
+from riskdeck.tables.writing import printable
 
 
 def add_arguments(parser: ArgumentParser) -> None:

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from riskdeck.output import printable, to_text
+from riskdeck.tables.writing import printable, to_text
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -14,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from riskdeck.rerun import rerun
+    from riskdeck.lifecycle.rerun import rerun
     from riskdeck.sweeping.quoting import nested_values
     from riskdeck.tracking.store import Store
 

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from riskdeck.discovery import get_registry
+from riskdeck.plugins.discovery import get_registry
 
 _EXAMPLES = """\
 examples:

@@ -3,7 +3,7 @@
 import sys
 from argparse import ArgumentParser, Namespace
 
-from riskdeck.output import printable
+from riskdeck.tables.writing import printable
 
 
 def add_arguments(parser: ArgumentParser) -> None:

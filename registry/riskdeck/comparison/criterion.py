@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from riskdeck.contracts.task import Task
-from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError, unknown_name
-from riskdeck.tracking.records import RunRecord
+from riskdeck.plugins.discovery import get_registry
+from riskdeck.runs.records import RunRecord
 
 Direction = Literal["min", "max"]
 

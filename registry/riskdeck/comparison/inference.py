@@ -8,11 +8,12 @@ from collections.abc import Sequence
 import pandas as pd
 
 from riskdeck.comparison.leaderboard import Entry, Leaderboard
-from riskdeck.comparison.statistics import contest, estimates
+from riskdeck.comparison.statistics import estimates
+from riskdeck.comparison.statistics import multiple_testing as contest
 from riskdeck.comparison.statistics.clusters import CannotTell
 from riskdeck.comparison.statistics.estimates import Estimate
 from riskdeck.comparison.statistics.plan import ShowsNothing, TestPlan
-from riskdeck.discovery import get_registry
+from riskdeck.plugins.discovery import get_registry
 from riskdeck.tracking.files import read_predictions
 from riskdeck.tracking.store import Store
 
@@ -64,7 +65,7 @@ def _test(store: Store, board: Leaderboard, leaders: int | None, allowance: int)
     scores = [
         _estimate(entry, plan, table if entry is example else _predictions(store, entry)) for entry in tested
     ]
-    result = contest.hold_contest(
+    result = contest.compare_losses(
         [estimates.as_loss(score, board.criterion.best) for score in scores], plan.resolution
     )
     for place, (entry, score) in enumerate(zip(tested, scores, strict=True)):
@@ -77,7 +78,7 @@ def _test(store: Store, board: Leaderboard, leaders: int | None, allowance: int)
         if result.same_as[place] != place:
             entry.same_as = tested[result.same_as[place]]
     board.method = str(plan)
-    board.freedom = result.freedom
+    board.freedom = result.degrees_of_freedom
     if plan.clusters.across is None and task.dependence(table).across is not None:
         board.notes.append(
             f"{metric.name} compares rows within a period, and the periods are too few to cluster by: the "

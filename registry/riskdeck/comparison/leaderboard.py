@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from riskdeck.comparison.criterion import Criterion
-from riskdeck.tracking.records import RunRecord
+from riskdeck.runs.records import RunRecord
 
 
 @dataclass(eq=False)
@@ -54,6 +54,7 @@ class Leaderboard:
     method: str = ""
     """How the runs were tested, if they were."""
     freedom: float | None = None
+    """The degrees of freedom of the tests."""
     untested: str = ""
     """Why a backtest's scores were not tested, as the end of a sentence."""
     shows_nothing: bool = False

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from riskdeck.comparison.statistics.clusters import CannotTell
-from riskdeck.comparison.statistics.contest import hold_contest
 from riskdeck.comparison.statistics.estimates import as_loss
+from riskdeck.comparison.statistics.multiple_testing import compare_losses
 from riskdeck.comparison.statistics.plan import TestPlan
 from riskdeck.contracts.metric import Metric
 from riskdeck.contracts.task import Task
@@ -41,7 +41,9 @@ def paired_test(task: Task, metric: Metric, first: pd.DataFrame, second: pd.Data
     scores = metric.value(tables[0]), metric.value(tables[1])
     try:
         plan = TestPlan.of(task, metric, tables[0])
-        result = hold_contest([as_loss(plan.estimate(t), metric.best or 0) for t in tables], plan.resolution)
+        result = compare_losses(
+            [as_loss(plan.estimate(t), metric.best or 0) for t in tables], plan.resolution
+        )
     except CannotTell as reason:
         return PairedTest(scores, len(first), math.isclose(*scores, abs_tol=1e-13), untested=str(reason))
     return PairedTest(

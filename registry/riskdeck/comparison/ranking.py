@@ -10,11 +10,11 @@ from dataclasses import replace
 from riskdeck.comparison.criterion import Criterion, Direction, default_criterion, requested_criterion
 from riskdeck.comparison.inference import MAX_LEADERS, add_inference
 from riskdeck.comparison.leaderboard import Entry, Leaderboard
-from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError
-from riskdeck.grouping import grouped
-from riskdeck.run_names import run_name, varying_keys
-from riskdeck.tracking.records import RunRecord
+from riskdeck.plugins.discovery import get_registry
+from riskdeck.runs.names import run_name, varying_keys
+from riskdeck.runs.records import RunRecord
+from riskdeck.tables.grouping import grouped
 from riskdeck.tracking.store import Store
 
 _STATES = {"FAILED": "failed", "KILLED": "interrupted", "RUNNING": "still running"}

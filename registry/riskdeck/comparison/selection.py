@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from riskdeck.errors import InputError
+from riskdeck.runs.records import RunRecord
 from riskdeck.tracking.provenance import current_user
-from riskdeck.tracking.records import RunRecord
 from riskdeck.tracking.store import Store
 
 

@@ -9,7 +9,7 @@ from riskdeck.comparison import cells
 from riskdeck.comparison.cells import Column
 from riskdeck.comparison.leaderboard import Entry, Leaderboard
 from riskdeck.comparison.verdict import verdict_of
-from riskdeck.output import printable
+from riskdeck.tables.writing import printable
 
 WIDTH = 100
 _GAP = "  "

@@ -8,10 +8,10 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from riskdeck.arrays import Array
-from riskdeck.contracts.settings import Settings
 from riskdeck.errors import InputError
 from riskdeck.limits import check_limit
+from riskdeck.storage.arrays import Array
+from riskdeck.storage.settings import Settings
 
 BacktestKind = Literal["default", "none", "holdout", "expanding", "rolling", "folds"]
 

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
-from riskdeck.contracts.settings import Settings
 from riskdeck.errors import InputError
-from riskdeck.reading.roles import ColumnRole
 from riskdeck.storage.hashing import content_hash
+from riskdeck.storage.settings import Settings
 from riskdeck.storage.storable import Storable
+from riskdeck.tables.reading.roles import ColumnRole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from riskdeck.reading import Table
+    from riskdeck.tables.reading import Table
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -10,7 +10,7 @@ import pandas as pd
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from riskdeck.backtest import Backtest
+    from riskdeck.contracts.backtest import Backtest
     from riskdeck.contracts.data import Data, Source
     from riskdeck.contracts.fit import Fit
     from riskdeck.contracts.model import Model

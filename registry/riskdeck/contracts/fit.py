@@ -14,19 +14,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from riskdeck.arrays import Seed
 from riskdeck.contracts.model import Model
 from riskdeck.errors import InputError
+from riskdeck.storage.arrays import Seed
 from riskdeck.storage.fits import write_fit
 from riskdeck.storage.storable import Storable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from riskdeck.bayes import Posterior
     from riskdeck.contracts.data import Data, Source
-    from riskdeck.predictive import Predictive
-    from riskdeck.reading import Table
+    from riskdeck.contracts.predictive import Predictive
+    from riskdeck.tables.reading import Table
 
 _Z_975 = 1.959963984540054
 
@@ -84,8 +83,8 @@ class Fit(Storable, ABC):
     """Plain sentences: why it did not converge, a bound that binds, weak identification."""
     iterations: pd.DataFrame | None = None
     """One row of numbers an iteration; each column is logged in steps as ``iteration.*``."""
-    posterior: Posterior | None = None
-    """Draws of a Bayesian fit, from which the core logs diagnostics, plots and a NetCDF file."""
+    posterior: Any = None
+    """A Bayesian fit's ``riskdeck.bayes.Posterior``, whose diagnostics, plots and draws the core logs."""
 
     row_by_row: ClassVar[bool] = False
     """Whether ``forecast`` answers each row of newer data, in its order, rather than continuing it."""

@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from riskdeck.arrays import Array
+from riskdeck.storage.arrays import Array
 
 
 @dataclass(frozen=True)

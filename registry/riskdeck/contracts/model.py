@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from riskdeck.arrays import Seed
-from riskdeck.contracts.settings import Settings
 from riskdeck.errors import InputError
+from riskdeck.storage.arrays import Seed
+from riskdeck.storage.settings import Settings
 
 if TYPE_CHECKING:
     from riskdeck.contracts.data import Data

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from riskdeck.arrays import Array
+from riskdeck.storage.arrays import Array
 
 _CRPS_LEVELS = (np.arange(400) + 0.5) / 400
 

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from riskdeck.arrays import Array
-from riskdeck.backtest import Backtest
+from riskdeck.contracts.backtest import Backtest
 from riskdeck.contracts.data import Data, Source
-from riskdeck.predictive import Predictive, Stacked
+from riskdeck.contracts.predictive import Predictive, Stacked
+from riskdeck.storage.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

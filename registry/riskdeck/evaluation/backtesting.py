@@ -12,18 +12,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskdeck.arrays import Array
-from riskdeck.backtest import Backtest
+from riskdeck.contracts.backtest import Backtest
 from riskdeck.contracts.data import Data
 from riskdeck.contracts.evaluation import Evaluation
 from riskdeck.contracts.fit import Fit
 from riskdeck.contracts.metric import Metric
 from riskdeck.contracts.model import Model
+from riskdeck.contracts.predictive import Predictive
 from riskdeck.contracts.task import Split, Task
-from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError
 from riskdeck.metrics import merge_ties
-from riskdeck.predictive import Predictive
+from riskdeck.plugins.discovery import get_registry
+from riskdeck.storage.arrays import Array
 
 # Each use has its own random stream, so the folds are the same whatever a model draws.
 _SPLITS, _FULL_FIT, _IN_SAMPLE, _FOLD_FIT, _FOLD_PREDICT = range(5)

@@ -9,8 +9,8 @@ from riskdeck.contracts.data import Source
 from riskdeck.contracts.fit import Fit
 from riskdeck.errors import InputError
 from riskdeck.limits import checked_horizon
-from riskdeck.output import with_index_shown
-from riskdeck.reading import Table
+from riskdeck.tables.reading import Table
+from riskdeck.tables.writing import with_index_shown
 
 
 def make_forecast(

@@ -14,11 +14,12 @@ from riskdeck.comparison.cells import p_text
 from riskdeck.comparison.paired import PairedTest, paired_test
 from riskdeck.contracts.evaluation import Evaluation
 from riskdeck.contracts.fit import Fit
-from riskdeck.discovery import get_registry
 from riskdeck.lifecycle.rivals import Candidate, NotComparable, attempt
-from riskdeck.tracking import records, version_files
+from riskdeck.plugins.discovery import get_registry
+from riskdeck.runs import records
+from riskdeck.runs.records import RunRecord
+from riskdeck.tracking import version_files
 from riskdeck.tracking.model_registry import SCORE, RegisteredModel, Version
-from riskdeck.tracking.records import RunRecord
 from riskdeck.tracking.store import Store
 
 Figures = dict[str, str | float | None]

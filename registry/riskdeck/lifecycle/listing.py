@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from riskdeck.output import printable, to_text
-from riskdeck.tracking import records
+from riskdeck.runs import records
+from riskdeck.tables.writing import printable, to_text
 from riskdeck.tracking.history import Move
 from riskdeck.tracking.model_registry import RegisteredModel, Version, model_names
 from riskdeck.tracking.store import Store

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from riskdeck.contracts.data import Data, Source
-from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError
-from riskdeck.spec import RunSpec, part_groups
-from riskdeck.spelling import flatten
+from riskdeck.plugins.discovery import get_registry
+from riskdeck.runs.overrides import flatten
+from riskdeck.runs.specification import RunSpec, part_groups
 from riskdeck.tracking.location import database_file
 from riskdeck.tracking.store import Store
 

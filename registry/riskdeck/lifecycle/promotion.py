@@ -11,7 +11,9 @@ from riskdeck.contracts.fit import Fit
 from riskdeck.errors import InputError
 from riskdeck.lifecycle.gate import Decision, Gate
 from riskdeck.lifecycle.project import check_data_changes
-from riskdeck.tracking import location, records, version_files
+from riskdeck.runs import records
+from riskdeck.runs.records import RunRecord
+from riskdeck.tracking import location, version_files
 from riskdeck.tracking.files import MODEL_FOLDER, read_fit
 from riskdeck.tracking.history import Move
 from riskdeck.tracking.logged_models import LoggedModel, link_version, logged_models_of
@@ -27,7 +29,6 @@ from riskdeck.tracking.model_registry import (
     check_name,
 )
 from riskdeck.tracking.provenance import provenance_tags
-from riskdeck.tracking.records import RunRecord
 from riskdeck.tracking.store import Store
 
 

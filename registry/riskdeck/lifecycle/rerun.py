@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskdeck.cores import cap_threads
 from riskdeck.errors import InputError
 from riskdeck.evaluation import evaluate
 from riskdeck.lifecycle.project import check_data_changes, load_in, project_folder, recorded_spec
+from riskdeck.limits import cap_threads
+from riskdeck.runs.records import RunRecord
+from riskdeck.runs.versions import all_versions
 from riskdeck.tracking.files import read_predictions, read_record
-from riskdeck.tracking.records import RunRecord
 from riskdeck.tracking.store import Store
-from riskdeck.versions import all_versions
 
 TOLERANCE = 1e-9
 """Relative. A smaller difference is rounding."""

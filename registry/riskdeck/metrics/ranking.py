@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from riskdeck.arrays import Array
+from riskdeck.storage.arrays import Array
 
 # A matrix product rounds equal rows differently, depending on their position and on the processor.
 _ROUNDING = 1e-13

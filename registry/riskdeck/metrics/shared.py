@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from riskdeck.arrays import Array
 from riskdeck.contracts.metric import Metric
+from riskdeck.contracts.predictive import Predictive
 from riskdeck.metrics.ranking import auc, placements, qrec, qrec_bound, rg, rga
-from riskdeck.predictive import Predictive
+from riskdeck.storage.arrays import Array
 
 QREC_SHARES = (0.03, 0.05, 0.1, 0.5)
 

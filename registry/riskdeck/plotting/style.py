@@ -10,8 +10,6 @@ from numpy.typing import ArrayLike
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["ACCENT", "MUTED", "PALETTE", "PRIMARY", "draw_fan", "new_figure", "plain_text"]
-
 PALETTE = ("#1f5f8b", "#d1603d", "#3f8f5f", "#8a5fa8", "#c19a1b", "#4aa3b5", "#b5487a", "#6b6b6b")
 PRIMARY, ACCENT, MUTED = PALETTE[0], PALETTE[1], "#8c8c8c"
 

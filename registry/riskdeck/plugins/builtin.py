@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from riskdeck.bundled import bundled_folder
 from riskdeck.contracts.metric import Metric
-from riskdeck.hookspecs import hookimpl
 from riskdeck.metrics.shared import SHARED_METRICS
+from riskdeck.plugins.bundled import bundled_folder
+from riskdeck.plugins.hookspecs import hookimpl
 
 
 @hookimpl

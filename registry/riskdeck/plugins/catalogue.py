@@ -12,15 +12,15 @@ from typing import Any, Generic, TypeVar
 
 import pluggy
 
-from riskdeck import hookspecs
-from riskdeck.commands import CORE_COMMANDS
 from riskdeck.contracts.command import Command
 from riskdeck.contracts.data import Source
 from riskdeck.contracts.metric import Metric
 from riskdeck.contracts.model import Model
-from riskdeck.contracts.settings import field_types
 from riskdeck.contracts.task import Task
 from riskdeck.errors import InputError, unknown_name
+from riskdeck.plugins import hookspecs
+from riskdeck.plugins.commands import CORE_COMMANDS
+from riskdeck.storage.settings import field_types
 
 T = TypeVar("T")
 

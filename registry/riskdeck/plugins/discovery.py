@@ -13,9 +13,9 @@ from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 
-from riskdeck import builtin
 from riskdeck.errors import InputError
-from riskdeck.registry import Plugin, Registry
+from riskdeck.plugins import builtin
+from riskdeck.plugins.catalogue import Plugin, Registry
 
 ENTRY_POINT_GROUP = "riskdeck"
 PLUGIN_FILES_VARIABLE = "RISKDECK_PLUGINS"

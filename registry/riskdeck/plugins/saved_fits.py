@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from riskdeck.contracts.fit import Fit
-from riskdeck.discovery import get_registry
+from riskdeck.plugins.discovery import get_registry
 from riskdeck.storage.fits import read_fit
 
 

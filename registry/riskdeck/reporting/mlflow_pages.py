@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 from riskdeck.comparison import Leaderboard, compare_runs, format_leaderboards
 from riskdeck.comparison.verdict import verdict_of
-from riskdeck.run_names import varying_keys
+from riskdeck.runs.names import varying_keys
+from riskdeck.runs.records import KIND, PARENT, RunRecord
 from riskdeck.tracking.descriptions import escaped, verbatim
-from riskdeck.tracking.records import KIND, PARENT, RunRecord
 from riskdeck.tracking.store import Store
 from riskdeck.tracking.views import View, runs_page, save_views
 

@@ -14,16 +14,17 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
-from riskdeck import __version__
 from riskdeck.comparison import Leaderboard, cells
-from riskdeck.grouping import grouped
-from riskdeck.output import format_cell, printable
-from riskdeck.redaction import redact
 from riskdeck.reporting.runs import RunSection, choose_detailed, describe_run, image_uri, is_wide
 from riskdeck.reporting.standings import standings_of
 from riskdeck.reporting.tables import facts, shown_table, stored_tables
-from riskdeck.tracking import files, records
-from riskdeck.tracking.records import RunRecord
+from riskdeck.runs import records
+from riskdeck.runs.records import RunRecord
+from riskdeck.runs.versions import VERSION
+from riskdeck.storage.redaction import redact
+from riskdeck.tables.grouping import grouped
+from riskdeck.tables.writing import format_cell, printable
+from riskdeck.tracking import files
 from riskdeck.tracking.store import SWEEP_FILE, Store
 
 _BOARDS = 60
@@ -57,7 +58,7 @@ def render_report(
         experiment=store.experiment_name(sweep.experiment_id),
         sweep=sweep,
         started=_day_and_time(max((run.start_time for run in runs), default=sweep.start_time)),
-        version=__version__,
+        version=VERSION,
         statuses=Counter(run.status for run in runs),
         standings=[standings_of(board) for board in shown],
         legend=cells.legend(shown),

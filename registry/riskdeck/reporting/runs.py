@@ -10,12 +10,12 @@ from itertools import zip_longest
 from riskdeck.comparison.criterion import is_result
 from riskdeck.comparison.leaderboard import Entry, Leaderboard
 from riskdeck.contracts.docstring import read_docstring
-from riskdeck.discovery import get_registry
 from riskdeck.errors import StoreError
-from riskdeck.output import format_cell
+from riskdeck.plugins.discovery import get_registry
 from riskdeck.reporting.tables import ShownTable, csv_table, heading, stored_tables
+from riskdeck.runs.records import RunRecord
+from riskdeck.tables.writing import format_cell
 from riskdeck.tracking import files
-from riskdeck.tracking.records import RunRecord
 from riskdeck.tracking.store import Store
 
 MOST_SECTIONS = 30

@@ -10,8 +10,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from riskdeck.output import format_cell
-from riskdeck.tracking.records import RunRecord
+from riskdeck.runs.records import RunRecord
+from riskdeck.tables.writing import format_cell
 from riskdeck.tracking.store import Store
 
 _STORED_ROWS = 12

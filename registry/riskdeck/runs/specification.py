@@ -10,16 +10,16 @@ from typing import Any
 
 import pandas as pd
 
-from riskdeck.backtest import Backtest
+from riskdeck.contracts.backtest import Backtest
 from riskdeck.contracts.data import Source
 from riskdeck.contracts.model import Model
-from riskdeck.contracts.settings import default_values, field_types
 from riskdeck.contracts.task import Task
-from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError
-from riskdeck.registry import Plugin
-from riskdeck.spelling import flatten, override_text, param_text
+from riskdeck.plugins.catalogue import Plugin
+from riskdeck.plugins.discovery import get_registry
+from riskdeck.runs.overrides import flatten, override_text, param_text
 from riskdeck.storage.hashing import content_hash
+from riskdeck.storage.settings import default_values, field_types
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,9 @@ import importlib.metadata
 import platform
 import re
 
-from riskdeck.discovery import get_registry
+from riskdeck.plugins.discovery import get_registry
+
+VERSION = importlib.metadata.version("riskdeck")
 
 
 @functools.cache

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from riskdeck.arrays import Array
 from riskdeck.errors import InputError
+from riskdeck.storage.arrays import Array
 from riskdeck.storage.storable import Storable, stored_field_name, stored_name
 
 ARRAYS_FILE = "arrays.npz"

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from riskdeck.output import printable, write_table
 from riskdeck.sweeping.composer import ROOT_CONFIG, Composer, config_errors
 from riskdeck.sweeping.datasets import Datasets
 from riskdeck.sweeping.grid import composable_points
 from riskdeck.sweeping.planning import Plan, make_plan
 from riskdeck.sweeping.request import read_request
+from riskdeck.tables.writing import printable, write_table
 
 
 def run_sweep(

@@ -22,10 +22,10 @@ from hydra.types import RunMode
 from omegaconf import MISSING, DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from riskdeck.bundled import bundled_folder
 from riskdeck.errors import InputError, unknown_name
 from riskdeck.limits import check_limit
-from riskdeck.spelling import flatten
+from riskdeck.plugins.bundled import bundled_folder
+from riskdeck.runs.overrides import flatten
 from riskdeck.sweeping.quoting import key_of
 from riskdeck.sweeping.schemas import register_schemas
 

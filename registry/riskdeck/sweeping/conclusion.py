@@ -13,16 +13,17 @@ from itertools import accumulate
 from riskdeck.comparison import compare_runs, format_leaderboards
 from riskdeck.contracts.evaluation import Findings
 from riskdeck.errors import StoreError
-from riskdeck.output import printable, to_text
-from riskdeck.redaction import redact
 from riskdeck.reporting import render_report
 from riskdeck.reporting.mlflow_pages import results_as_markdown, views_of
+from riskdeck.runs import records
+from riskdeck.runs.records import RunRecord
+from riskdeck.storage.redaction import redact
 from riskdeck.sweeping.job import Job
 from riskdeck.sweeping.planning import Plan
 from riskdeck.sweeping.request import Request
-from riskdeck.tracking import files, records
+from riskdeck.tables.writing import printable, to_text
+from riskdeck.tracking import files
 from riskdeck.tracking.descriptions import describe_sweep
-from riskdeck.tracking.records import RunRecord
 from riskdeck.tracking.store import Store
 from riskdeck.tracking.views import save_views
 

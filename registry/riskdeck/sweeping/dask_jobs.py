@@ -12,9 +12,9 @@ import cloudpickle
 from hydra.core.singleton import Singleton
 from hydra.core.utils import JobReturn, JobStatus, run_job, setup_globals
 
-from riskdeck.cores import available_cores
 from riskdeck.errors import InputError
-from riskdeck.redaction import redact
+from riskdeck.limits import available_cores
+from riskdeck.storage.redaction import redact
 
 _ONE_JOB_AT_A_TIME = threading.Lock()
 """Hydra's state, the working folder and the capture of warnings belong to the process, not to a thread."""

@@ -3,7 +3,7 @@
 import json
 
 from riskdeck.contracts.data import Data, Source
-from riskdeck.spec import source_to_config
+from riskdeck.runs.specification import source_to_config
 
 
 class Datasets:

@@ -10,10 +10,10 @@ import pandas as pd
 from riskdeck.contracts.data import Data
 from riskdeck.contracts.model import Model
 from riskdeck.evaluation import backtest_splits, rows_among
-from riskdeck.grouping import grouped
-from riskdeck.spec import RunSpec
+from riskdeck.runs.specification import RunSpec
 from riskdeck.sweeping.datasets import Datasets
 from riskdeck.sweeping.grid import Candidate
+from riskdeck.tables.grouping import grouped
 
 
 def as_fair_contests(candidates: Sequence[Candidate], datasets: Datasets) -> list[Candidate]:

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError, unknown_name
 from riskdeck.limits import check_limit
-from riskdeck.spec import RunSpec, model_from_config, part_groups
+from riskdeck.plugins.discovery import get_registry
+from riskdeck.runs.specification import RunSpec, model_from_config, part_groups
 from riskdeck.sweeping.quoting import key_of
 from riskdeck.sweeping.request import Request
 

@@ -14,26 +14,27 @@ from omegaconf import DictConfig
 
 from riskdeck.contracts.data import Data
 from riskdeck.contracts.evaluation import Evaluation
-from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError, StoreError
 from riskdeck.evaluation import evaluate
-from riskdeck.run_names import run_name
-from riskdeck.spec import RunSpec
+from riskdeck.plugins.discovery import get_registry
+from riskdeck.runs import records
+from riskdeck.runs.names import run_name
+from riskdeck.runs.records import RunRecord
+from riskdeck.runs.specification import RunSpec
 from riskdeck.sweeping import progress
 from riskdeck.sweeping.composer import to_plain
 from riskdeck.sweeping.isolation import call_with_time_limit
 from riskdeck.sweeping.options import SweepOptions
-from riskdeck.sweeping.workplace import Workplace, WorkplaceSettings, enter
-from riskdeck.tracking import records, run_log
+from riskdeck.sweeping.worker_environment import WorkerEnvironment, WorkerEnvironmentSettings, enter
+from riskdeck.tracking import run_log
 from riskdeck.tracking.liveness import heartbeat, is_abandoned, this_process
-from riskdeck.tracking.records import RunRecord
 
 
 @dataclass(frozen=True)
 class Job:
     """Hydra's task function. It is pickled to workers, so it holds plain values only."""
 
-    workplace: WorkplaceSettings
+    worker_environment: WorkerEnvironmentSettings
     sweep: RunRecord
     options: SweepOptions
     name_keys: dict[str, list[str]]
@@ -48,23 +49,23 @@ class Job:
 
     def __call__(self, config: DictConfig) -> float:
         """Returns the task's primary backtest metric, which is what an optimising sweeper searches on."""
-        workplace = enter(self.workplace)
-        if workplace.store_failure is not None:
-            raise workplace.store_failure
+        worker_environment = enter(self.worker_environment)
+        if worker_environment.store_failure is not None:
+            raise worker_environment.store_failure
         try:
-            return self._run(workplace, to_plain(config))
+            return self._run(worker_environment, to_plain(config))
         except StoreError as error:
             # Every later job would wait out the same retries.
-            workplace.store_failure = error
+            worker_environment.store_failure = error
             raise
 
-    def _run(self, workplace: Workplace, config: dict[str, Any]) -> float:
-        store, (spec, data, data_hash) = workplace.store, self._load(workplace, config)
-        if self._is_unwanted(workplace, spec.key(data_hash)):
+    def _run(self, worker_environment: WorkerEnvironment, config: dict[str, Any]) -> float:
+        store, (spec, data, data_hash) = worker_environment.store, self._load(worker_environment, config)
+        if self._is_unwanted(worker_environment, spec.key(data_hash)):
             return math.nan
         name = run_name(spec.params(), self.name_keys.get(spec.model.name, self.name_keys.get("", [])))
         progress.show(name)
-        owner = this_process() if self.detached else self.workplace.driver
+        owner = this_process() if self.detached else self.worker_environment.driver
         run = run_log.start_child(store, self.sweep, name, spec, data, data_hash, owner)
         try:
             with heartbeat(store, run.run_id):
@@ -81,26 +82,30 @@ class Job:
             details = "" if expected else "".join(traceback.format_exception(error))
             run_log.log_failure(store, run, spec, data, reason, details, isinstance(error, InputError))
             if data.content_hash() != data_hash:
-                workplace.datasets.forget(spec.source)
+                worker_environment.datasets.forget(spec.source)
             return math.nan
 
-    def _load(self, workplace: Workplace, config: dict[str, Any]) -> tuple[RunSpec, Data, str]:
+    def _load(
+        self, worker_environment: WorkerEnvironment, config: dict[str, Any]
+    ) -> tuple[RunSpec, Data, str]:
         spec = RunSpec.from_config(config)
-        data, data_hash = workplace.datasets.load(spec.source)
+        data, data_hash = worker_environment.datasets.load(spec.source)
         return (
             replace(spec, scored=self.scored.get(spec.key(data_hash)) if self.scored else None),
             data,
             data_hash,
         )
 
-    def _is_unwanted(self, workplace: Workplace, key: str) -> bool:
+    def _is_unwanted(self, worker_environment: WorkerEnvironment, key: str) -> bool:
         mine = {records.LAUNCH: self.sweep.tags[records.LAUNCH], records.KIND: "run"}
         experiment = [self.sweep.experiment_id]
-        if self.options.fail_fast and workplace.store.search(
+        if self.options.fail_fast and worker_environment.store.search(
             experiment, mine, "attributes.status = 'FAILED'"
         ):
             return True
-        attempts = workplace.store.search(experiment, mine | {records.KEY: key}) if self.may_repeat else []
+        attempts = (
+            worker_environment.store.search(experiment, mine | {records.KEY: key}) if self.may_repeat else []
+        )
         return any(
             run.status in ("FINISHED", "FAILED")
             or (self.detached and run.status == "RUNNING" and not is_abandoned(run))
@@ -109,19 +114,19 @@ class Job:
 
     def prepare(self, config: dict[str, Any]) -> None:
         """Import and load, in a new process, what should not count towards the time limit."""
-        enter(self.workplace, parent=os.getppid()).datasets.load(RunSpec.from_config(config).source)
+        enter(self.worker_environment, parent=os.getppid()).datasets.load(RunSpec.from_config(config).source)
 
     def complete(self, run: RunRecord, config: dict[str, Any]) -> float:
-        workplace = enter(self.workplace)
-        spec, data, data_hash = self._load(workplace, config)
+        worker_environment = enter(self.worker_environment)
+        spec, data, data_hash = self._load(worker_environment, config)
         on_fold = lambda fold: progress.show(f"{run.name}, fold {fold + 1}")  # noqa: E731
         evaluation = evaluate(spec.model, data, spec.backtest, spec.seed, on_fold, scored=spec.scored)
         if data.content_hash() != data_hash:
-            workplace.datasets.forget(spec.source)
+            worker_environment.datasets.forget(spec.source)
             raise RuntimeError(f"the model {spec.model.name} changed the data that it was given")
         evaluation.source = spec.source
-        run_log.log_evaluation(workplace.store, run, spec, evaluation, self.plots)
-        workplace.store.end_run(run.run_id, "FINISHED")
+        run_log.log_evaluation(worker_environment.store, run, spec, evaluation, self.plots)
+        worker_environment.store.end_run(run.run_id, "FINISHED")
         _call_after_run_hooks(run.run_id, evaluation)
         return evaluation.metrics.get(f"test.{spec.task.primary_metric}", math.nan)
 

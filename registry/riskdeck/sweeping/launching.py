@@ -13,16 +13,16 @@ from hydra._internal.callbacks import Callbacks
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
 
-from riskdeck.cores import available_cores
 from riskdeck.errors import InputError, StoreError
-from riskdeck.redaction import redact
+from riskdeck.limits import available_cores
+from riskdeck.runs import records
+from riskdeck.runs.records import RunRecord
+from riskdeck.storage.redaction import redact
 from riskdeck.sweeping.job import Job
 from riskdeck.sweeping.planning import Point
 from riskdeck.sweeping.request import Request
-from riskdeck.sweeping.workplace import WorkplaceSettings
-from riskdeck.tracking import records
+from riskdeck.sweeping.worker_environment import WorkerEnvironmentSettings
 from riskdeck.tracking.liveness import is_abandoned, this_process
-from riskdeck.tracking.records import RunRecord
 from riskdeck.tracking.store import Store
 
 _WORKER_DIED = "The process that ran it died, perhaps for lack of memory."
@@ -41,7 +41,7 @@ def make_job(
         cores = max(1, cores // max(1, workers))
     elif not is_serial:
         cores = request.master.launcher.get("cores", launcher.get("cpus_per_task")) or 1
-    workplace = WorkplaceSettings(
+    worker_environment = WorkerEnvironmentSettings(
         launch=sweep.tags[records.LAUNCH],
         driver=this_process(),
         folder=str(Path.cwd()),
@@ -51,7 +51,9 @@ def make_job(
         ends_with_driver=is_joblib,
         uri=None if detached and redact(store.uri) != store.uri else store.uri,
     )
-    return Job(workplace, sweep, request.options, name_keys, plots, detached, not (is_serial or is_joblib))
+    return Job(
+        worker_environment, sweep, request.options, name_keys, plots, detached, not (is_serial or is_joblib)
+    )
 
 
 def launch_points(request: Request, store: Store, job: Job, points: Sequence[Point]) -> dict[str, str]:
@@ -105,7 +107,10 @@ def launch_points(request: Request, store: Store, job: Job, points: Sequence[Poi
 
 def settle(store: Store, job: Job, reason: str) -> dict[str, list[RunRecord]]:
     """End this launch's runs that nobody is working on any more, and return its runs by key."""
-    experiment, mine = [job.sweep.experiment_id], {records.LAUNCH: job.workplace.launch, records.KIND: "run"}
+    experiment, mine = (
+        [job.sweep.experiment_id],
+        {records.LAUNCH: job.worker_environment.launch, records.KIND: "run"},
+    )
     while running := store.search(experiment, mine, "attributes.status = 'RUNNING'"):
         dead = [run for run in running if not job.detached or is_abandoned(run)]
         for run in dead:

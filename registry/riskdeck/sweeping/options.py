@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from riskdeck.contracts.settings import Settings
+from riskdeck.storage.settings import Settings
 
 PLOT_EVERY_RUN_UP_TO = 30
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass
 
-from riskdeck.backtest import Backtest
+from riskdeck.contracts.backtest import Backtest
 from riskdeck.contracts.data import Data
 from riskdeck.errors import InputError
 from riskdeck.evaluation import backtest_splits
-from riskdeck.run_names import run_name, varying_keys
-from riskdeck.spec import RunSpec
-from riskdeck.spelling import flatten, override_text
+from riskdeck.runs.names import run_name, varying_keys
+from riskdeck.runs.overrides import flatten, override_text
+from riskdeck.runs.specification import RunSpec
 from riskdeck.sweeping.datasets import Datasets
 from riskdeck.sweeping.fairness import as_fair_contests
 from riskdeck.sweeping.grid import Candidate, Grid

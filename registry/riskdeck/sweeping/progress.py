@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from riskdeck.errors import StoreError
-from riskdeck.output import printable
-from riskdeck.tracking import records
-from riskdeck.tracking.records import RunRecord
+from riskdeck.runs import records
+from riskdeck.runs.records import RunRecord
+from riskdeck.tables.writing import printable
 from riskdeck.tracking.store import Store, now_ms
 
 _OVERLAP_MS = 3000

@@ -12,7 +12,7 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 
 from riskdeck.errors import InputError
-from riskdeck.spelling import override_text
+from riskdeck.runs.overrides import override_text
 
 _SWEEP_FUNCTION = re.compile(r"(glob|choice|range|interval|tag|sort|shuffle|int|float|str|bool)\(.*\)")
 _QUOTED = re.compile(r"""(['"])(\\.|(?!\1)[^\\])*\1""")

@@ -9,11 +9,11 @@ from pathlib import Path
 
 from omegaconf import DictConfig, OmegaConf
 
-from riskdeck.contracts.settings import field_types
-from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError, unknown_name
-from riskdeck.spec import part_groups
-from riskdeck.study import Study
+from riskdeck.plugins.discovery import get_registry
+from riskdeck.runs.specification import part_groups
+from riskdeck.runs.study import Study
+from riskdeck.storage.settings import field_types
 from riskdeck.sweeping.composer import Composer
 from riskdeck.sweeping.options import SweepOptions
 from riskdeck.sweeping.quoting import key_of, quote_override

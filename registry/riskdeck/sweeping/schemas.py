@@ -7,10 +7,10 @@ from typing import Any
 from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING
 
-from riskdeck.backtest import Backtest
-from riskdeck.contracts.settings import Settings, default_values, field_types
-from riskdeck.discovery import get_registry
-from riskdeck.spec import part_groups
+from riskdeck.contracts.backtest import Backtest
+from riskdeck.plugins.discovery import get_registry
+from riskdeck.runs.specification import part_groups
+from riskdeck.storage.settings import Settings, default_values, field_types
 
 
 def register_schemas() -> None:

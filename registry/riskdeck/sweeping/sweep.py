@@ -11,8 +11,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from riskdeck.errors import InputError, StoreError
-from riskdeck.redaction import redact
+from riskdeck.runs import records
+from riskdeck.runs.records import RunRecord
 from riskdeck.storage.hashing import content_hash
+from riskdeck.storage.redaction import redact
 from riskdeck.sweeping.conclusion import conclude
 from riskdeck.sweeping.datasets import Datasets
 from riskdeck.sweeping.job import Job
@@ -21,12 +23,11 @@ from riskdeck.sweeping.planning import Plan
 from riskdeck.sweeping.progress import progress_bar
 from riskdeck.sweeping.quoting import key_of
 from riskdeck.sweeping.request import Request
-from riskdeck.sweeping.workplace import enter
-from riskdeck.tracking import files, records
+from riskdeck.sweeping.worker_environment import enter
+from riskdeck.tracking import files
 from riskdeck.tracking.descriptions import describe_sweep
 from riskdeck.tracking.liveness import close_abandoned_runs, heartbeat, this_process
 from riskdeck.tracking.provenance import current_user, provenance_tags
-from riskdeck.tracking.records import RunRecord
 from riskdeck.tracking.store import SWEEP_FILE, Store, now_ms
 
 
@@ -47,7 +48,7 @@ def run_grid(request: Request, plan: Plan, datasets: Datasets) -> int:
             file=sys.stderr,
         )
     job = make_job(request, store, sweep, plan.name_keys, request.options.plots_every_run(len(plan.points)))
-    enter(job.workplace, datasets)
+    enter(job.worker_environment, datasets)
     with _ending(store, job):
         with progress_bar(store, sweep, len(missing)):
             not_run = launch_points(request, store, job, missing)

@@ -9,16 +9,16 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from riskdeck.cores import CORES_VARIABLE, cap_threads
-from riskdeck.discovery import PLUGIN_FILES_VARIABLE
 from riskdeck.errors import StoreError
+from riskdeck.limits import CORES_VARIABLE, cap_threads
+from riskdeck.plugins.discovery import PLUGIN_FILES_VARIABLE
 from riskdeck.sweeping.datasets import Datasets
 from riskdeck.tracking.liveness import has_ended, this_process
 from riskdeck.tracking.store import Store
 
 
 @dataclass(frozen=True)
-class WorkplaceSettings:
+class WorkerEnvironmentSettings:
     launch: str
     driver: str
     """The process that launched the sweep."""
@@ -34,20 +34,20 @@ class WorkplaceSettings:
 
 
 @dataclass
-class Workplace:
-    settings: WorkplaceSettings
+class WorkerEnvironment:
+    settings: WorkerEnvironmentSettings
     store: Store
     datasets: Datasets
     store_failure: StoreError | None = None
 
 
-_current: Workplace | None = None
+_current: WorkerEnvironment | None = None
 
 
 def enter(
-    settings: WorkplaceSettings, datasets: Datasets | None = None, parent: int | None = None
-) -> Workplace:
-    """This process's workplace for the sweep. A ``parent`` process id ties its life to that process."""
+    settings: WorkerEnvironmentSettings, datasets: Datasets | None = None, parent: int | None = None
+) -> WorkerEnvironment:
+    """This process's state for the sweep. A ``parent`` process id ties its life to that process."""
     global _current
     if _current is not None and _current.settings.launch == settings.launch:
         return _current
@@ -60,7 +60,7 @@ def enter(
         _end_when(lambda: os.getppid() != parent)
     elif settings.ends_with_driver and settings.driver != this_process():
         _end_when(lambda: has_ended(settings.driver))
-    _current = Workplace(settings, Store(settings.uri), datasets or Datasets(capacity=4))
+    _current = WorkerEnvironment(settings, Store(settings.uri), datasets or Datasets(capacity=4))
     return _current
 
 

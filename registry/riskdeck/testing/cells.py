@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from riskdeck.arrays import Array
+from riskdeck.storage.arrays import Array
 from riskdeck.storage.codec import is_sparse
 from riskdeck.storage.hashing import content_hash
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from riskdeck.forecasting import make_forecast
-from riskdeck.reading import read_table
-from riskdeck.saved_fits import load_fit_folder
+from riskdeck.evaluation.forecasting import make_forecast
+from riskdeck.plugins.saved_fits import load_fit_folder
+from riskdeck.tables.reading import read_table
 from riskdeck.testing.look_ahead import no_look_ahead
 from riskdeck.testing.trial import Trial, fingerprint, require, require_equal
 

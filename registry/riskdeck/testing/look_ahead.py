@@ -18,11 +18,11 @@ from typing import Any
 
 import numpy as np
 
-from riskdeck.arrays import Array
-from riskdeck.backtest import Backtest, Unstratified
+from riskdeck.contracts.backtest import Backtest, Unstratified
 from riskdeck.contracts.data import Data
 from riskdeck.contracts.fit import Fit
 from riskdeck.contracts.task import Split, Task
+from riskdeck.storage.arrays import Array
 from riskdeck.testing.cells import Path, first_difference, moved, numbers, replaced
 from riskdeck.testing.trial import Trial, fingerprint, require, require_equal
 

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from riskdeck.contracts.model import Model
-from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError
+from riskdeck.plugins.discovery import get_registry
 from riskdeck.testing.checks import CHECKS
 from riskdeck.testing.trial import CheckFailedError, Trial
 

@@ -8,9 +8,9 @@ import re
 from pathlib import Path
 from string import Template
 
-from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError
-from riskdeck.hookspecs import API_VERSION
+from riskdeck.plugins.discovery import get_registry
+from riskdeck.plugins.hookspecs import API_VERSION
 
 _PYPROJECT = """\
 [build-system]

@@ -9,13 +9,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from riskdeck.arrays import Array
 from riskdeck.contracts.data import Data
 from riskdeck.contracts.fit import Fit
 from riskdeck.contracts.model import Model
+from riskdeck.contracts.predictive import Predictive
 from riskdeck.contracts.task import Split, Task
 from riskdeck.evaluation import backtest_splits
-from riskdeck.predictive import Predictive
+from riskdeck.storage.arrays import Array
 from riskdeck.storage.hashing import content_hash
 
 

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 from riskdeck.contracts.docstring import read_docstring
 from riskdeck.contracts.model import Model
-from riskdeck.redaction import redact
-from riskdeck.tracking.records import NOTE
+from riskdeck.runs.records import NOTE
+from riskdeck.storage.redaction import redact
 from riskdeck.tracking.store import TAG_LENGTH, Store
 
 _BLOCK = re.compile(r"<!-- riskdeck (\w{8}) -->\n\n((?:(?!<!-- riskdeck ).)*?)\n\n<!-- end -->", re.DOTALL)

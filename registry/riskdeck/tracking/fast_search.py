@@ -9,8 +9,8 @@ from typing import Any
 
 import sqlalchemy as sql
 
+from riskdeck.runs.records import RunRecord
 from riskdeck.tracking.location import is_database
-from riskdeck.tracking.records import RunRecord
 
 _RUN_COLUMNS = ("run_uuid", "experiment_id", "name", "status", "start_time", "artifact_uri")
 _RUNS = sql.table("runs", *map(sql.column, (*_RUN_COLUMNS, "lifecycle_stage")))

@@ -12,15 +12,15 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from riskdeck.backtest import Backtest
+from riskdeck.contracts.backtest import Backtest
 from riskdeck.contracts.evaluation import Evaluation, Findings
 from riskdeck.contracts.fit import Fit
-from riskdeck.discovery import get_registry
 from riskdeck.errors import InputError
-from riskdeck.output import to_csv, with_index_shown
-from riskdeck.saved_fits import load_fit_folder
+from riskdeck.plugins.discovery import get_registry
+from riskdeck.plugins.saved_fits import load_fit_folder
+from riskdeck.runs.records import RECORD_VERSION, RunRecord
 from riskdeck.storage.fits import MANIFEST_FILE
-from riskdeck.tracking.records import RECORD_VERSION, RunRecord
+from riskdeck.tables.writing import to_csv, with_index_shown
 from riskdeck.tracking.store import Store
 
 if TYPE_CHECKING:

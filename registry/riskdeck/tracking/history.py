@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from datetime import UTC, datetime
 
-from riskdeck.redaction import redact
+from riskdeck.storage.redaction import redact
 from riskdeck.tracking.store import TAG_LENGTH, cut
 
 MOVE = "riskdeck.move."

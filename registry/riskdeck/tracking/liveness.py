@@ -13,7 +13,7 @@ from pathlib import Path
 import psutil
 
 from riskdeck.errors import StoreError
-from riskdeck.tracking.records import HEARTBEAT, OWNER, RunRecord
+from riskdeck.runs.records import HEARTBEAT, OWNER, RunRecord
 from riskdeck.tracking.store import Store, now_ms
 
 HEARTBEAT_SECONDS = 60

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from riskdeck.contracts.fit import Fit
 from riskdeck.errors import InputError
-from riskdeck.saved_fits import load_fit_folder
+from riskdeck.plugins.saved_fits import load_fit_folder
 
 _RUN = re.compile(r"(?:runs:/+)?([0-9a-f]{4,32})(?:/model)?/?")
 

@@ -10,7 +10,7 @@ from urllib.parse import quote, urlsplit
 from filelock import FileLock
 
 from riskdeck.errors import InputError
-from riskdeck.redaction import redact
+from riskdeck.storage.redaction import redact
 
 DATABASE_FILE = "mlflow.db"
 ARTIFACT_FOLDER = "mlartifacts"

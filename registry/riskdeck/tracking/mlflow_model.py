@@ -17,9 +17,9 @@ from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 from mlflow.types.schema import AnyType
 
 from riskdeck.contracts.fit import Fit
-from riskdeck.registry import Plugin
+from riskdeck.plugins.catalogue import Plugin
+from riskdeck.runs.versions import library_versions
 from riskdeck.tracking.files import FIT_IN_MODEL, write_yaml
-from riskdeck.versions import library_versions
 
 _CODE = """\
 from mlflow.models import set_model

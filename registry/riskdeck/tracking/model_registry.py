@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from riskdeck.errors import InputError, unknown_name
-from riskdeck.redaction import redact
+from riskdeck.runs.records import MODEL
+from riskdeck.storage.redaction import redact
 from riskdeck.tracking.history import MOVE, Move, read_moves
 from riskdeck.tracking.location import is_server
-from riskdeck.tracking.records import MODEL
 from riskdeck.tracking.registry_lock import locked
 from riskdeck.tracking.store import TAG_LENGTH, Store, all_pages
 

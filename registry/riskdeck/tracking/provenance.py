@@ -6,7 +6,7 @@ import getpass
 import os
 import subprocess
 
-from riskdeck.tracking.records import COMMIT, USER, RunRecord
+from riskdeck.runs.records import COMMIT, USER, RunRecord
 
 _SOURCE = "mlflow.source."
 

@@ -11,8 +11,8 @@ import time
 import uuid
 from collections.abc import Iterator
 
+from riskdeck.runs.records import OWNER
 from riskdeck.tracking.liveness import has_ended, this_process
-from riskdeck.tracking.records import OWNER
 from riskdeck.tracking.store import Store
 
 LOCK_PREFIX = "(riskdeck lock) "

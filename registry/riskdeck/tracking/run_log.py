@@ -15,17 +15,18 @@ from mlflow.exceptions import MlflowException
 
 from riskdeck.contracts.data import Data
 from riskdeck.contracts.evaluation import Evaluation
-from riskdeck.redaction import redact
-from riskdeck.spec import RunSpec
+from riskdeck.runs import records
+from riskdeck.runs.records import RunRecord
+from riskdeck.runs.specification import RunSpec
+from riskdeck.runs.versions import all_versions
 from riskdeck.storage.hashing import content_hash
-from riskdeck.tracking import files, location, records
+from riskdeck.storage.redaction import redact
+from riskdeck.tracking import files, location
 from riskdeck.tracking.descriptions import model_description
 from riskdeck.tracking.logged_models import create_logged_model, finish_logged_model
 from riskdeck.tracking.mlflow_model import write_model
 from riskdeck.tracking.provenance import inherited_tags
-from riskdeck.tracking.records import RunRecord
 from riskdeck.tracking.store import Store
-from riskdeck.versions import all_versions
 
 _NOT_IN_KEYS = r"[^\w.-]+"
 """One key with such a character would make MLflow reject its whole batch."""

@@ -6,9 +6,9 @@ from typing import Any
 
 from mlflow.pyfunc import PythonModel
 
-from riskdeck.forecasting import make_forecast
-from riskdeck.loading import load_fit
-from riskdeck.reading import read_table
+from riskdeck.evaluation.forecasting import make_forecast
+from riskdeck.tables.reading import read_table
+from riskdeck.tracking.loading import load_fit
 
 
 class ServedFit(PythonModel):

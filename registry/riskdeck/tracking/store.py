@@ -23,11 +23,11 @@ from requests import RequestException
 from sqlalchemy.exc import SQLAlchemyError
 
 from riskdeck.errors import InputError, StoreError, unknown_name
-from riskdeck.redaction import redact
+from riskdeck.runs.records import ERROR, KIND, LAUNCH, PARENT, RECORD_VERSION, RunRecord, one_per_point
+from riskdeck.storage.redaction import redact
 from riskdeck.tracking import location
 from riskdeck.tracking.fast_search import search_database
 from riskdeck.tracking.provenance import current_user
-from riskdeck.tracking.records import ERROR, KIND, LAUNCH, PARENT, RECORD_VERSION, RunRecord, one_per_point
 from riskdeck.tracking.relocation import follow_move
 
 SWEEP_FILE = "sweep.json"

@@ -15,8 +15,8 @@ from collections.abc import Mapping
 import psutil
 
 from riskdeck.errors import InputError, StoreError
-from riskdeck.output import printable
-from riskdeck.redaction import redact
+from riskdeck.storage.redaction import redact
+from riskdeck.tables.writing import printable
 from riskdeck.tracking import location
 from riskdeck.tracking.store import Store
 

@@ -18,10 +18,10 @@ import pandas as pd
 
 from riskdeck.contracts.fit import Fit
 from riskdeck.errors import InputError
-from riskdeck.redaction import redact
-from riskdeck.saved_fits import load_fit_folder
-from riskdeck.spec import RunSpec
+from riskdeck.plugins.saved_fits import load_fit_folder
+from riskdeck.runs.specification import RunSpec
 from riskdeck.storage.fits import MANIFEST_FILE
+from riskdeck.storage.redaction import redact
 from riskdeck.tracking.files import FIT_IN_MODEL, MODEL_FOLDER, RECORD_FILE, write_json
 from riskdeck.tracking.logged_models import LoggedModel, create_logged_model, finish_logged_model
 from riskdeck.tracking.mlflow_model import write_model

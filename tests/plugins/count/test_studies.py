@@ -7,7 +7,7 @@ import pytest
 from statsmodels.stats.multitest import multipletests
 
 from riskdeck import Backtest, InputError, evaluate
-from riskdeck.study import Study
+from riskdeck.runs.study import Study
 from riskdeck_count import ContagionParx, CountsFile, LogPar, Par, SimulatedCounts
 from riskdeck_count.simulated import LINKS
 from riskdeck_count.task import CountTask

@@ -7,7 +7,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from riskdeck import load_fit, rerun
+from riskdeck import load_fit
+from riskdeck.lifecycle import rerun
 from riskdeck.tracking.model_registry import RegisteredModel
 from stored import all_runs, open_store
 

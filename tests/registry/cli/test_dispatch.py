@@ -5,7 +5,7 @@ import json
 import pytest
 
 import riskdeck
-from riskdeck.commands import CORE_COMMANDS
+from riskdeck.plugins.commands import CORE_COMMANDS
 
 
 def test_version_and_overview(command):

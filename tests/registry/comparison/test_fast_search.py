@@ -2,9 +2,9 @@ import math
 
 import pytest
 
+from riskdeck.runs.records import RunRecord
 from riskdeck.tracking.fast_search import search_database
 from riskdeck.tracking.location import sqlite_uri
-from riskdeck.tracking.records import RunRecord
 from riskdeck.tracking.store import Store
 
 

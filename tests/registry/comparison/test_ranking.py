@@ -7,8 +7,8 @@ import pytest
 from riskdeck import InputError
 from riskdeck.comparison import compare_runs, export, format_leaderboards, inference
 from riskdeck.comparison.verdict import verdict_of
-from riskdeck.discovery import get_registry
-from riskdeck.tracking import records
+from riskdeck.plugins.discovery import get_registry
+from riskdeck.runs import records
 from stored_runs import PLUGIN, FolderStore
 
 

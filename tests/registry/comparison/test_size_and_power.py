@@ -17,7 +17,7 @@ from areas import of_auc
 from riskdeck import Dependence, Metric
 from riskdeck.comparison.statistics import estimates
 from riskdeck.comparison.statistics.clusters import Clusters
-from riskdeck.comparison.statistics.contest import LEVEL, hold_contest, interval
+from riskdeck.comparison.statistics.multiple_testing import LEVEL, compare_losses, interval
 
 PANEL = Dependence("period", serial=True, across="id")
 
@@ -136,7 +136,7 @@ def test_equally_good_runs_are_rejected_at_about_the_nominal_rate(simulate, runs
     rng, outcomes = np.random.default_rng(0), []
     for _ in range(trials):
         losses, truth = simulate(rng, runs, 0)
-        result = hold_contest(losses)
+        result = compare_losses(losses)
         lower, upper = interval(estimates.as_loss(losses[0], "max") if truth < 0 else losses[0])
         outcomes.append([result.p_value.min() < LEVEL, not result.in_set.all(), lower < abs(truth) < upper])
     rejected, dropped, covered = np.mean(outcomes, axis=0)
@@ -148,7 +148,7 @@ def test_equally_good_runs_are_rejected_at_about_the_nominal_rate(simulate, runs
 
 def rejection_rate(simulate, trials, edge=0):
     rng = np.random.default_rng(0)
-    return np.mean([hold_contest(simulate(rng, 2, edge)[0]).p_value.min() < LEVEL for _ in range(trials)])
+    return np.mean([compare_losses(simulate(rng, 2, edge)[0]).p_value.min() < LEVEL for _ in range(trials)])
 
 
 @pytest.mark.system
@@ -192,7 +192,7 @@ def test_a_shock_common_to_a_period_is_not_taken_for_skill(periods, shock, persi
 def test_a_clearly_better_run_is_found(simulate, runs, trials, request):
     """The first run has a fifth of the others' own error: its mean absolute error is 28% lower."""
     rng = np.random.default_rng(0)
-    sets = np.array([hold_contest(simulate(rng, runs, 0.8)[0]).in_set for _ in range(trials)])
+    sets = np.array([compare_losses(simulate(rng, runs, 0.8)[0]).in_set for _ in range(trials)])
     alone = (sets[:, 0] & (sets.sum(axis=1) == 1)).mean()
     print(f"\n{request.node.callspec.id}: alone in the set {alone:.3f}")
     assert sets[:, 0].all()

@@ -12,8 +12,8 @@ from areas import of_auc
 from riskdeck import Dependence, Metric
 from riskdeck.comparison.statistics import estimates
 from riskdeck.comparison.statistics.clusters import CannotTell, Clusters, covariance
-from riskdeck.comparison.statistics.contest import hold_contest, interval
-from riskdeck.discovery import get_registry
+from riskdeck.comparison.statistics.multiple_testing import compare_losses, interval
+from riskdeck.plugins.discovery import get_registry
 
 
 def clusters_of(labels, serial=False, overlap=1):
@@ -22,7 +22,7 @@ def clusters_of(labels, serial=False, overlap=1):
 
 def contest_of(losses, clusters=None):
     clusters = clusters or clusters_of(range(len(losses)))
-    return hold_contest([estimates.of_mean(column, clusters) for column in losses.T])
+    return compare_losses([estimates.of_mean(column, clusters) for column in losses.T])
 
 
 @pytest.fixture
@@ -46,15 +46,15 @@ def test_equal_clusters_give_the_t_test_of_their_means(rng):
     means = pd.DataFrame(losses).groupby(labels).mean()
     result = contest_of(losses, clusters_of(labels))
     assert result.p_value.min() == pytest.approx(scipy.stats.ttest_rel(means[0], means[1]).pvalue)
-    assert result.freedom == pytest.approx(7)
+    assert result.degrees_of_freedom == pytest.approx(7)
 
 
 def test_the_long_run_variance_of_a_moving_average_is_recovered(rng):
     periods, overlap = 3000, 5
     shocks = rng.normal(size=(periods + overlap - 1, 60))
     series = sum(shocks[lag : lag + periods] for lag in range(overlap))
-    freedom = clusters_of(range(periods), True, overlap).freedom()
-    spread, _ = covariance((series - series.mean(axis=0)) / periods, overlap, freedom)
+    degrees_of_freedom = clusters_of(range(periods), True, overlap).degrees_of_freedom()
+    spread, _ = covariance((series - series.mean(axis=0)) / periods, overlap, degrees_of_freedom)
     assert np.diag(spread).mean() == pytest.approx(overlap**2 / periods, rel=0.05)
 
 

@@ -15,8 +15,9 @@ import pytest
 
 from riskdeck import InputError, load_fit
 from riskdeck.lifecycle.gate import Gate
-from riskdeck.promotion import Request, promote
-from riskdeck.tracking import liveness, records, registry_lock
+from riskdeck.lifecycle.promotion import Request, promote
+from riskdeck.runs import records
+from riskdeck.tracking import liveness, registry_lock
 from riskdeck.tracking.location import sqlite_uri
 from riskdeck.tracking.model_registry import RegisteredModel
 from riskdeck.tracking.store import Store

@@ -11,7 +11,7 @@ import pytest
 
 from html_text import Page
 from riskdeck.cli import main
-from riskdeck.spelling import override_text
+from riskdeck.runs.overrides import override_text
 from riskdeck.tracking.store import Store
 from stored_runs import PLUGIN
 

@@ -10,7 +10,8 @@ from riskdeck import Findings
 from riskdeck.comparison import compare_runs
 from riskdeck.plotting import new_figure
 from riskdeck.reporting import render_report, runs
-from riskdeck.tracking import files, records
+from riskdeck.runs import records
+from riskdeck.tracking import files
 from stored_runs import PLUGIN, FolderStore
 
 

@@ -1,4 +1,4 @@
-from riskdeck.run_names import run_name, varying_keys
+from riskdeck.runs.names import run_name, varying_keys
 
 
 def names(*params):

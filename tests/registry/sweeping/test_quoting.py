@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from riskdeck import InputError
-from riskdeck.spelling import override_text
+from riskdeck.runs.overrides import override_text
 from riskdeck.sweeping.quoting import nested_values, quote_override
 
 

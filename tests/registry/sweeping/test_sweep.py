@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 import yaml
 
-from riskdeck import discovery, evaluate, load_fit
+from riskdeck import evaluate, load_fit
+from riskdeck.plugins import discovery
 from stored import all_runs, open_store, statuses
 
 pytestmark = pytest.mark.usefixtures("toy")

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from riskdeck import write_table
-from riskdeck.output import to_csv, to_text
-from riskdeck.redaction import redact
+from riskdeck.storage.redaction import redact
+from riskdeck.tables.writing import to_csv, to_text
 
 
 def test_formulas_stay_text_in_csv_and_negative_numbers_stay_numbers():

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from riskdeck import Backtest, Data, Normal, Split, Task, stratified_folds
-from riskdeck.discovery import get_registry
+from riskdeck.plugins.discovery import get_registry
 from riskdeck.testing import check_model
 from riskdeck.testing.look_ahead import no_look_ahead
 from riskdeck.testing.trial import Trial

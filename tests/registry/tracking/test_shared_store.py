@@ -12,8 +12,8 @@ import pytest
 
 from riskdeck.errors import StoreError
 from riskdeck.reporting.mlflow_pages import pages_to_open
+from riskdeck.runs.records import NOTE
 from riskdeck.tracking.descriptions import escaped
-from riskdeck.tracking.records import NOTE
 
 pytestmark = pytest.mark.usefixtures("toy")
 

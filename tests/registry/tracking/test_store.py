@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 from processes import free_port, run
-from riskdeck.tracking import liveness, location, records
+from riskdeck.runs import records
+from riskdeck.tracking import liveness, location
 from riskdeck.tracking.store import now_ms
 from stored import all_runs, open_store
 

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from riskdeck.arrays import Array
 from riskdeck.contracts.task import Dependence
+from riskdeck.storage.arrays import Array
 
 MIN_CLUSTERS = 5
 """Fewer make a t-test rest on the losses being normal, which they seldom are. A panel's periods are exempt:
 each is a mean over many firms."""
-MIN_FREEDOM = 2
+MIN_DEGREES_OF_FREEDOM = 2
 """With one degree of freedom, a variance is a single squared number."""
 _SERIAL_PERIODS = 6
 """A shorter panel cannot show how its periods follow on from each other, so they count as independent."""
@@ -86,28 +86,28 @@ class Clusters:
         counts = np.bincount(self.codes if rows is None else self.codes[rows], minlength=self.count)
         return counts / counts.sum()
 
-    def freedom(self, *strata: Array | None) -> float:
+    def degrees_of_freedom(self, *strata: Array | None) -> float:
         """The degrees of freedom for sums over these rows. Clusters of unequal weight count as fewer."""
-        freedom = min(1 / float(share @ share) for share in map(self.shares, strata or [None])) - 1
+        degrees_of_freedom = min(1 / float(share @ share) for share in map(self.shares, strata or [None])) - 1
         if self.serial:
             # T^(2/3) is the rate of Lazarus and others. Their factor of 0.4 guards against persistence,
             # which ``covariance`` measures instead.
             cycles = self.count // (_CYCLE_IN_OVERLAPS * self.overlap)
-            freedom = min(freedom, round(self.count ** (2 / 3)), cycles)
+            degrees_of_freedom = min(degrees_of_freedom, round(self.count ** (2 / 3)), cycles)
         if self.across is not None:
-            if freedom < 0.5:
+            if degrees_of_freedom < 0.5:
                 raise CannotTell(
                     f"one {self.unit} cannot tell skill from luck with a shock that all its rows share "
                     f"({self}). backtest=expanding tests several"
                 )
-            return min(freedom, self.across.freedom(*strata))
-        if self.count < MIN_CLUSTERS or freedom < MIN_FREEDOM - 1e-9:
+            return min(degrees_of_freedom, self.across.degrees_of_freedom(*strata))
+        if self.count < MIN_CLUSTERS or degrees_of_freedom < MIN_DEGREES_OF_FREEDOM - 1e-9:
             advice = ". More origins or a shorter horizon would give it more" * self.serial
             raise CannotTell(f"the backtest has too little independent data ({self}){advice}")
-        return freedom
+        return degrees_of_freedom
 
 
-def covariance(contributions: Array, overlap: int, freedom: float) -> tuple[Array, float]:
+def covariance(contributions: Array, overlap: int, degrees_of_freedom: float) -> tuple[Array, float]:
     """The covariance of the column sums of (clusters, runs) contributions, and its degrees of freedom.
 
     For a time series it is the equal-weighted cosine estimator (Lazarus, Lewis, Stock and Watson, 2018): the
@@ -115,9 +115,9 @@ def covariance(contributions: Array, overlap: int, freedom: float) -> tuple[Arra
     variance whose t statistic stays Student's in short samples.
     """
     if not overlap:
-        return contributions.T @ contributions, freedom
+        return contributions.T @ contributions, degrees_of_freedom
     halved = _half_power_cosine(contributions, overlap)
-    count = max(MIN_FREEDOM, math.floor(min(freedom + 1e-9, _FLAT_SHARE * halved)))
+    count = max(MIN_DEGREES_OF_FREEDOM, math.floor(min(degrees_of_freedom + 1e-9, _FLAT_SHARE * halved)))
     slowest = scipy.fft.dct(contributions, axis=0, norm="ortho")[1 : count + 1]
     # Persistent losses vary less at each cosine's frequency than at zero, which is the one that counts.
     slowest *= np.hypot(1, np.arange(1, len(slowest) + 1) / halved)[:, None]

@@ -10,10 +10,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from riskdeck.arrays import Array
 from riskdeck.comparison.statistics.clusters import CannotTell, Clusters
 from riskdeck.contracts.metric import Metric
 from riskdeck.metrics.shared import events_of
+from riskdeck.storage.arrays import Array
 
 Method = Literal["mean", "root_mean", "influence", "bootstrap"]
 SEED = 0
@@ -33,7 +33,7 @@ class Estimate:
     """They sum to about zero, and the variance of their sum is the variance of ``value``."""
     overlap: int
     """As in ``Clusters``: 0 where the contributions are independent."""
-    freedom: float
+    degrees_of_freedom: float
     bounds: tuple[float, float]
     """What the value cannot leave."""
     skewed: bool = False
@@ -96,14 +96,14 @@ def by_influence(metric: Metric, table: pd.DataFrame, clusters: Clusters) -> Est
 def _from_rows(
     value: float, errors: Array, clusters: Clusters, strata: list[Array], bounds: tuple[float, float]
 ) -> Estimate:
-    freedom, totals, across = clusters.freedom(*strata), clusters.totals(errors), None
+    degrees_of_freedom, totals, across = clusters.degrees_of_freedom(*strata), clusters.totals(errors), None
     if clusters.across is not None and clusters.across.count < len(errors):
         within = errors - (totals / np.bincount(clusters.codes))[clusters.codes]
         across = clusters.across.totals(within), within
     if not clusters.serial:
         # A cluster draws the estimate towards itself. With equal clusters this is the usual n / (n − 1).
         totals /= np.sqrt(1 - np.max([clusters.shares(rows) for rows in strata], axis=0))
-    return Estimate(value, totals, clusters.overlap, freedom, bounds, across=across)
+    return Estimate(value, totals, clusters.overlap, degrees_of_freedom, bounds, across=across)
 
 
 def resample_count(rows: int) -> int:
@@ -112,9 +112,13 @@ def resample_count(rows: int) -> int:
 
 def by_bootstrap(metric: Metric, table: pd.DataFrame, clusters: Clusters) -> Estimate:
     """Score resamples of whole clusters, or of circular blocks of them. Every run gets the same resamples."""
-    value, freedom = metric.value(table), clusters.freedom()
+    value, degrees_of_freedom = metric.value(table), clusters.degrees_of_freedom()
     # A block somewhat longer than the span of one degree of freedom holds the dependence that sets it.
-    block = min(math.ceil(1.5 * clusters.count / freedom), clusters.count - 1) if clusters.serial else 1
+    block = (
+        min(math.ceil(1.5 * clusters.count / degrees_of_freedom), clusters.count - 1)
+        if clusters.serial
+        else 1
+    )
     renumber = _ignores_labels(metric, table, clusters, value)
     scores = []
     for rows, draws in _resamples(clusters, block, resample_count(len(table))):
@@ -130,11 +134,11 @@ def by_bootstrap(metric: Metric, table: pd.DataFrame, clusters: Clusters) -> Est
     scale = math.sqrt((len(kept) - 1) * (1 - block / clusters.count))
     contributions = np.where(defined, scores - kept.mean(), 0) / scale
     # The variance is uncertain twice over: from the data, and from the number of resamples.
-    freedom = 1 / (1 / freedom + 1 / (len(kept) - 1))
+    degrees_of_freedom = 1 / (1 / degrees_of_freedom + 1 / (len(kept) - 1))
     if clusters.across is not None and clusters.across.count < len(table):
         # Resampling each way counts a row's own noise twice, which errs on the safe side.
         contributions = np.r_[contributions, by_bootstrap(metric, table, clusters.across).contributions]
-    return Estimate(value, contributions, 0, freedom, _bounds(kept))
+    return Estimate(value, contributions, 0, degrees_of_freedom, _bounds(kept))
 
 
 def _ignores_labels(metric: Metric, table: pd.DataFrame, clusters: Clusters, value: float) -> bool:

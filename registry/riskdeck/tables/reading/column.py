@@ -11,9 +11,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from riskdeck.arrays import Array
-from riskdeck.reading.grid import to_mask
-from riskdeck.reading.kinds import MISSING_MARKS, Kind, usual_kind
+from riskdeck.storage.arrays import Array
+from riskdeck.tables.reading.grid import to_mask
+from riskdeck.tables.reading.kinds import MISSING_MARKS, Kind, usual_kind
 
 
 def spread(cells: pa.Array, count: int) -> pa.Array:

@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 import pyarrow.compute as pc
 
-from riskdeck.arrays import Array
-from riskdeck.reading.column import Column
-from riskdeck.reading.dates import Times, proven_order, read_times
-from riskdeck.reading.decimal_mark import MarkEvidence, choose_mark, weigh
-from riskdeck.reading.grid import to_mask
-from riskdeck.reading.names import Names
-from riskdeck.reading.numbers import Numbers, parse_numbers
-from riskdeck.reading.options import DateOrder, DecimalMark
-from riskdeck.reading.origin import Origin
-from riskdeck.reading.split_periods import find_split_period
+from riskdeck.storage.arrays import Array
+from riskdeck.tables.reading.column import Column
+from riskdeck.tables.reading.dates import Times, proven_order, read_times
+from riskdeck.tables.reading.decimal_mark import MarkEvidence, choose_mark, weigh
+from riskdeck.tables.reading.grid import to_mask
+from riskdeck.tables.reading.names import Names
+from riskdeck.tables.reading.numbers import Numbers, parse_numbers
+from riskdeck.tables.reading.options import DateOrder, DecimalMark
+from riskdeck.tables.reading.origin import Origin
+from riskdeck.tables.reading.split_periods import find_split_period
 
 
 class Contents:

@@ -11,10 +11,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from riskdeck.arrays import Array
-from riskdeck.reading.grid import distinct_cells
-from riskdeck.reading.options import DateOrder
-from riskdeck.reading.stamps import TIME_OF_DAY, Stamp, parse_stamp
+from riskdeck.storage.arrays import Array
+from riskdeck.tables.reading.grid import distinct_cells
+from riskdeck.tables.reading.options import DateOrder
+from riskdeck.tables.reading.stamps import TIME_OF_DAY, Stamp, parse_stamp
 
 _MONTHS_IN = {"M": 1, "Q": 3, "H": 6, "Y": 12}
 _LAST_SHORT_YEAR = 2049

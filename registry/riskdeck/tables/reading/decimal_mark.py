@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from riskdeck.reading.column import spread
-from riskdeck.reading.numbers import parse_numbers
-from riskdeck.reading.options import DecimalMark
+from riskdeck.tables.reading.column import spread
+from riskdeck.tables.reading.numbers import parse_numbers
+from riskdeck.tables.reading.options import DecimalMark
 
 _SAMPLE_CELLS = 5000
 

@@ -10,7 +10,7 @@ import codecs
 import re
 from collections import Counter
 
-from riskdeck.reading.origin import Origin
+from riskdeck.tables.reading.origin import Origin
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -16,10 +16,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from riskdeck.limits import check_limit
-from riskdeck.reading.grid import Block, Grid, tidy, tidy_text, to_mask
-from riskdeck.reading.kinds import is_value
-from riskdeck.reading.options import SEPARATORS
-from riskdeck.reading.origin import Origin, excerpt
+from riskdeck.tables.reading.grid import Block, Grid, tidy, tidy_text, to_mask
+from riskdeck.tables.reading.kinds import is_value
+from riskdeck.tables.reading.options import SEPARATORS
+from riskdeck.tables.reading.origin import Origin, excerpt
 
 _BLOCK_BYTES = 1 << 22
 _SAMPLE_LINES = 200

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from riskdeck.errors import InputError
-from riskdeck.output import format_cell
-from riskdeck.reading.column import Column
-from riskdeck.reading.contents import Contents
-from riskdeck.reading.names import loose
-from riskdeck.reading.origin import excerpt
-from riskdeck.reading.table import TIME_NAMES, UNIT_NAMES, Table
+from riskdeck.tables.reading.column import Column
+from riskdeck.tables.reading.contents import Contents
+from riskdeck.tables.reading.names import loose
+from riskdeck.tables.reading.origin import excerpt
+from riskdeck.tables.reading.table import TIME_NAMES, UNIT_NAMES, Table
+from riskdeck.tables.writing import format_cell
 
 
 def describe_columns(contents: Contents) -> tuple[pd.DataFrame, list[str]]:

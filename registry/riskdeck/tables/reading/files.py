@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from riskdeck.reading.contents import Contents
-from riskdeck.reading.decoding import to_utf8
-from riskdeck.reading.delimited import split_text
-from riskdeck.reading.frames import frame_columns, read_parquet
-from riskdeck.reading.layout import lay_out
-from riskdeck.reading.options import ReadOptions
-from riskdeck.reading.origin import Origin
-from riskdeck.reading.table import Table
-from riskdeck.reading.unpacking import unpack
-from riskdeck.reading.workbook import read_sheet
+from riskdeck.tables.reading.contents import Contents
+from riskdeck.tables.reading.decoding import to_utf8
+from riskdeck.tables.reading.delimited import split_text
+from riskdeck.tables.reading.frames import frame_columns, read_parquet
+from riskdeck.tables.reading.layout import lay_out
+from riskdeck.tables.reading.options import ReadOptions
+from riskdeck.tables.reading.origin import Origin
+from riskdeck.tables.reading.table import Table
+from riskdeck.tables.reading.unpacking import unpack
+from riskdeck.tables.reading.workbook import read_sheet
 
 
 def read_table(

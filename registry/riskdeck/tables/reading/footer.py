@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 
-from riskdeck.reading.header import Row, Shape
-from riskdeck.reading.kinds import is_value, kind_of
+from riskdeck.tables.reading.header import Row, Shape
+from riskdeck.tables.reading.kinds import is_value, kind_of
 
 _NOTE_WORD = r"(?i:sources?|notes?)(:| |$)"
 _NOTE_START = re.compile(r"[#*©†¹²³]|```|\(?\w\) |\[\w\] |[^\W\d][^:\d]{1,40}:( |$)|" + _NOTE_WORD)

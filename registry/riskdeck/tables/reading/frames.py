@@ -12,9 +12,9 @@ import pandas as pd
 import pyarrow as pa
 
 from riskdeck.limits import check_limit
-from riskdeck.reading.column import Column
-from riskdeck.reading.grid import tidy
-from riskdeck.reading.origin import Origin
+from riskdeck.tables.reading.column import Column
+from riskdeck.tables.reading.grid import tidy
+from riskdeck.tables.reading.origin import Origin
 
 
 def read_parquet(data: bytes, origin: Origin) -> pd.DataFrame:

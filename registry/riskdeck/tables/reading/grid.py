@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from riskdeck.arrays import Array
+from riskdeck.storage.arrays import Array
 
 _PADDING = " \t\r\n\x00"
 _PLAIN_SPACES = str.maketrans(

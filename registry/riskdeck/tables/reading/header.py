@@ -7,7 +7,7 @@ import statistics
 from collections import Counter
 from dataclasses import dataclass
 
-from riskdeck.reading.kinds import Kind, is_value, kind_of, usual_kind
+from riskdeck.tables.reading.kinds import Kind, is_value, kind_of, usual_kind
 
 _UNIT = re.compile(r"[(\[].*[)\]]|\W{1,3}|(?i:eur|usd|gbp|chf|jpy|nok|sek|dkk|bps?|percent|y+-m+-d+)")
 _KEY_AND_VALUE = re.compile(r"[^:]*[^\W\d][^:]*:( .*)?")

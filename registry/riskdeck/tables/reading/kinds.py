@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Literal
 
-from riskdeck.reading.numbers import is_number
-from riskdeck.reading.stamps import parse_stamp
+from riskdeck.tables.reading.numbers import is_number
+from riskdeck.tables.reading.stamps import parse_stamp
 
 Kind = Literal["missing", "number", "period", "text"]
 

@@ -7,15 +7,15 @@ from typing import get_args
 import numpy as np
 import pyarrow.compute as pc
 
-from riskdeck.arrays import Array
-from riskdeck.reading.column import Column
-from riskdeck.reading.footer import find_footer
-from riskdeck.reading.grid import Grid
-from riskdeck.reading.header import Row, Shape, column_names, find_header, looks_like_data
-from riskdeck.reading.kinds import is_value
-from riskdeck.reading.numbers import parse_numbers
-from riskdeck.reading.options import DecimalMark
-from riskdeck.reading.origin import Origin, excerpt
+from riskdeck.storage.arrays import Array
+from riskdeck.tables.reading.column import Column
+from riskdeck.tables.reading.footer import find_footer
+from riskdeck.tables.reading.grid import Grid
+from riskdeck.tables.reading.header import Row, Shape, column_names, find_header, looks_like_data
+from riskdeck.tables.reading.kinds import is_value
+from riskdeck.tables.reading.numbers import parse_numbers
+from riskdeck.tables.reading.options import DecimalMark
+from riskdeck.tables.reading.origin import Origin, excerpt
 
 _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000

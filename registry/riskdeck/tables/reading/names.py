@@ -7,8 +7,8 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from riskdeck.reading.column import Column
-from riskdeck.reading.origin import Origin
+from riskdeck.tables.reading.column import Column
+from riskdeck.tables.reading.origin import Origin
 
 
 def _plain(name: str) -> str:

@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from riskdeck.arrays import Array
-from riskdeck.reading.grid import change_non_ascii, to_mask
-from riskdeck.reading.options import DecimalMark
+from riskdeck.storage.arrays import Array
+from riskdeck.tables.reading.grid import change_non_ascii, to_mask
+from riskdeck.tables.reading.options import DecimalMark
 
 UNITS = "%€$£¥"
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
-from riskdeck.contracts.settings import Settings
+from riskdeck.storage.settings import Settings
 
 # Marks go by name because a bare comma on the command line means a sweep.
 SEPARATORS = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "whitespace": " "}

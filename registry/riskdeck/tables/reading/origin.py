@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from riskdeck.errors import InputError
-from riskdeck.reading.options import ReadOptions
+from riskdeck.tables.reading.options import ReadOptions
 
 
 @dataclass

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from riskdeck.arrays import Array
 from riskdeck.errors import InputError
+from riskdeck.storage.arrays import Array
 from riskdeck.storage.storable import Storable
 
 _UNITS = {"D": "day", "W": "week", "M": "month", "Q": "quarter", "Y": "year"}

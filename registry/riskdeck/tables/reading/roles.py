@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from riskdeck.reading.table import Table
+from riskdeck.tables.reading.table import Table
 
 
 class ColumnRole:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from riskdeck.reading.column import Column, spread
-from riskdeck.reading.names import loose
-from riskdeck.reading.stamps import parse_stamp
+from riskdeck.tables.reading.column import Column, spread
+from riskdeck.tables.reading.names import loose
+from riskdeck.tables.reading.stamps import parse_stamp
 
 JOINED_NAME = "period"
 

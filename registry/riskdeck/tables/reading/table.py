@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from riskdeck.arrays import Array
 from riskdeck.errors import InputError, unknown_name
-from riskdeck.reading.column import Column
-from riskdeck.reading.contents import Contents
-from riskdeck.reading.dates import Times
-from riskdeck.reading.decoding import encoding_doubt
-from riskdeck.reading.grid import distinct_cells, to_mask
-from riskdeck.reading.kinds import is_value
-from riskdeck.reading.names import loose
-from riskdeck.reading.numbers import is_number
-from riskdeck.reading.origin import excerpt
-from riskdeck.reading.periods import to_periods
-from riskdeck.reading.split_periods import JOINED_NAME
+from riskdeck.storage.arrays import Array
+from riskdeck.tables.reading.column import Column
+from riskdeck.tables.reading.contents import Contents
+from riskdeck.tables.reading.dates import Times
+from riskdeck.tables.reading.decoding import encoding_doubt
+from riskdeck.tables.reading.grid import distinct_cells, to_mask
+from riskdeck.tables.reading.kinds import is_value
+from riskdeck.tables.reading.names import loose
+from riskdeck.tables.reading.numbers import is_number
+from riskdeck.tables.reading.origin import excerpt
+from riskdeck.tables.reading.periods import to_periods
+from riskdeck.tables.reading.split_periods import JOINED_NAME
 
 TIME_NAMES = re.compile(
     "date|time|period|quarter|month|week|year|timeperiod|yearmonth|yyyymm|yyyymmdd|datum|dato|fecha|periode|période"

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO
 
 from riskdeck.limits import check_limit
-from riskdeck.reading.origin import Origin
+from riskdeck.tables.reading.origin import Origin
 
 _CHUNK_BYTES = 1 << 22
 _COMPRESSORS = {"gzip": (rb"\x1f\x8b", gzip), "bzip2": (rb"BZh\d1AY&SY", bz2), "xz": (rb"\xfd7zXZ\x00", lzma)}

@@ -13,9 +13,9 @@ import numpy as np
 
 from riskdeck.errors import InputError, unknown_name
 from riskdeck.limits import check_limit
-from riskdeck.reading.grid import Block, Grid
-from riskdeck.reading.kinds import is_value
-from riskdeck.reading.origin import Origin
+from riskdeck.tables.reading.grid import Block, Grid
+from riskdeck.tables.reading.kinds import is_value
+from riskdeck.tables.reading.origin import Origin
 
 
 def read_sheet(data: bytes, origin: Origin) -> Grid:

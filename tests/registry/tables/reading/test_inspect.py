@@ -6,7 +6,7 @@ import pytest
 
 from riskdeck import InputError, ReadOptions, Source
 from riskdeck.cli import inspect
-from riskdeck.registry import Plugin, Registry, Shelf
+from riskdeck.plugins.catalogue import Plugin, Registry, Shelf
 from riskdeck.sweeping.quoting import nested_values
 
 TEXT = """Loans by branch

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from riskdeck import InputError, ReadOptions, read_table
-from riskdeck.reading import delimited
+from riskdeck.tables.reading import delimited
 
 HEADER = "quarter,trade,finance\n"
 BODY = "2006Q1,58,3\n2006Q2,30,4\n2006Q3,42,2\n2006Q4,31,0\n"

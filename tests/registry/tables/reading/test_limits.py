@@ -24,6 +24,6 @@ def test_a_limit_must_be_a_number(monkeypatch, text):
 
 
 def test_the_manual_states_every_limit():
-    page = (Path(__file__).parents[3] / "docs" / "files.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[4] / "docs" / "files.md").read_text(encoding="utf-8")
     stated = re.findall(r"\| `RISKDECK_MAX_(\w+)` \| ([\d,]+) \|", page)
     assert {kind.lower(): int(cap.replace(",", "")) for kind, cap in stated} == DEFAULT_LIMITS

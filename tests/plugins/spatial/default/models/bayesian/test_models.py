@@ -10,7 +10,7 @@ import riskdeck
 from car_cases import awkward_panel
 from riskdeck import Backtest, InputError, read_table
 from riskdeck.bayes import compiling
-from riskdeck.bundled import bundled_folder
+from riskdeck.plugins.bundled import bundled_folder
 from riskdeck_spatial import DefaultData, FirmQuery, LinkNetwork, Logit, NetNaive, shock
 from riskdeck_spatial.default.models.bayesian import Ast, AstDynamic, AstTrend, BayesLogit, Car, SimulatedCar
 from riskdeck_spatial.default.studies.car_simulation import findings

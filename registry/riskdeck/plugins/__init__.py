@@ -1,0 +1,1 @@
+"""Hook specifications, discovery, and the catalogue of what the plugins offer."""

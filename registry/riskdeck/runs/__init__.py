@@ -1,0 +1,1 @@
+"""A run's specification, name, record and versions, apart from where they are stored."""
