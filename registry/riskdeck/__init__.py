@@ -23,8 +23,8 @@ from riskdeck.storage.arrays import Array, Seed
 from riskdeck.storage.moved import moved_modules
 from riskdeck.storage.settings import Settings
 from riskdeck.storage.storable import Storable
+from riskdeck.tables.periods import Timeline
 from riskdeck.tables.reading import ReadOptions, Table, read_table
-from riskdeck.tables.reading.periods import Timeline
 from riskdeck.tables.reading.roles import ColumnRole
 from riskdeck.tables.writing import write_table
 from riskdeck.tracking.loading import load_fit

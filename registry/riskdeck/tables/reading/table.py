@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from riskdeck.errors import InputError, unknown_name
 from riskdeck.storage.arrays import Array
+from riskdeck.tables.periods import to_periods
 from riskdeck.tables.reading.column import Column
 from riskdeck.tables.reading.contents import Contents
 from riskdeck.tables.reading.dates import Times
@@ -19,7 +20,6 @@ from riskdeck.tables.reading.kinds import is_value
 from riskdeck.tables.reading.names import loose
 from riskdeck.tables.reading.numbers import is_number
 from riskdeck.tables.reading.origin import excerpt
-from riskdeck.tables.reading.periods import to_periods
 from riskdeck.tables.reading.split_periods import JOINED_NAME
 
 TIME_NAMES = re.compile(
