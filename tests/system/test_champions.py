@@ -1,5 +1,6 @@
 """From a file to a forecast in a new process, with the file gone, for every task."""
 
+import contextlib
 import io
 import json
 import os
@@ -62,22 +63,72 @@ def test_the_champion_forecasts_in_a_new_process_and_through_mlflow(command, tmp
     pd.testing.assert_frame_equal(predicted(tmp_path, "--data", "newer.csv"), through_mlflow[ours.columns])
 
 
-def test_a_served_model_gives_the_same_numbers_over_http(command, tmp_path):
-    example = promote_from_a_file(command, tmp_path, "count").example_input()
-    example.to_csv(tmp_path / "newer.csv", index=False)
+@contextlib.contextmanager
+def served(folder):
+    """A function that posts a body to the champion, and returns its predictions."""
     port = free_port()
     serve = ["-m", "mlflow", "models", "serve", "-m", "models:/m@champion", "--env-manager", "local"]
     # MLflow starts its web server by name.
     environment = os.environ | {"PATH": f"{sys.prefix}/bin{os.pathsep}{os.environ['PATH']}"}
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+    def post(body):
+        is_csv = isinstance(body, str)
+        headers = {"Content-Type": "text/csv" if is_csv else "application/json"}
+        content = (body if is_csv else json.dumps(body)).encode()
+        request = urllib.request.Request(f"http://127.0.0.1:{port}/invocations", content, headers)
+        with direct.open(request) as response:
+            return pd.DataFrame(json.load(response)["predictions"])
+
     with started(
-        [sys.executable, *serve, "--host", "127.0.0.1", "--port", port], tmp_path, env=environment
+        [sys.executable, *serve, "--host", "127.0.0.1", "--port", port], folder, env=environment
     ) as server:
         wait_until(lambda: is_listening(port), server)
-        for rows, options in ((example, ["--data", "newer.csv"]), (example.iloc[:0, :1], [])):
-            body = {"dataframe_split": rows.to_dict("split", index=False), "params": {"horizon": 3}}
-            address, headers = f"http://127.0.0.1:{port}/invocations", {"Content-Type": "application/json"}
-            with direct.open(urllib.request.Request(address, json.dumps(body).encode(), headers)) as response:
-                served = pd.DataFrame(json.load(response)["predictions"])
-            expected = predicted(tmp_path, "--horizon", "3", *options)
-            pd.testing.assert_frame_equal(served[expected.columns], expected)
+        yield post
+
+
+def every_form(rows):
+    records = json.loads(rows.to_json(orient="records", double_precision=15))
+    return {
+        "csv": rows.to_csv(index=False),
+        "split": {
+            "dataframe_split": {"columns": list(rows), "data": [list(row.values()) for row in records]}
+        },
+        "records": {"dataframe_records": records},
+        "instances": {"instances": records},
+        "inputs by row": {"inputs": records},
+        "inputs by column": {"inputs": {name: [row[name] for row in records] for name in rows}},
+    }
+
+
+def test_a_served_model_gives_the_same_numbers_over_http(command, tmp_path):
+    example = promote_from_a_file(command, tmp_path, "count").example_input()
+    example.to_csv(tmp_path / "newer.csv", index=False)
+    expected = predicted(tmp_path, "--data", "newer.csv")
+    with served(tmp_path) as post:
+        for form, body in every_form(example).items():
+            pd.testing.assert_frame_equal(post(body)[expected.columns], expected, obj=form)
+        nothing = every_form(example.iloc[:0, :1])["split"] | {"params": {"horizon": 3}}
+        pd.testing.assert_frame_equal(post(nothing)[expected.columns], predicted(tmp_path, "--horizon", "3"))
+
+
+def test_a_served_scoring_model_takes_every_form_and_keeps_ids_as_text(command, tmp_path):
+    get_registry().tasks["default"].example().to_frame().to_csv(tmp_path / "data.csv", index=False)
+    command("run model=logit data=firms data.path=data.csv data.missing=impute plots=none")
+    command(
+        f"promote {json.loads(command('compare --format json').out)[0]['run_id']} --name m --scoring-only"
+    )
+    rows = load_fit("models:/m@champion").example_input().head(3).assign(id=["9", "007", "7"])
+    rows = rows.assign(sales=[1, 2, 3], equity=[0.5, None, -0.25])
+    rows.to_csv(tmp_path / "newer.csv", index=False)
+    expected = predicted(tmp_path, "--data", "newer.csv")
+    with served(tmp_path) as post:
+        for count in (3, 1):
+            for form, body in every_form(rows.head(count)).items():
+                answer = post(body)
+                assert answer["id"].tolist() == ["9", "007", "7"][:count], form
+                pd.testing.assert_frame_equal(answer[expected.columns], expected.head(count), obj=form)
+        as_text = {"inputs": {name: list(map(str, values)) for name, values in rows.head(1).items()}}
+        assert post(as_text)["forecast"].tolist() == pytest.approx([expected["forecast"][0]], rel=1e-12)
+        for form in ("csv", "split", "inputs by column"):
+            assert post(every_form(rows.head(0))[form]).empty, form

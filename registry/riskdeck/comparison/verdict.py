@@ -8,6 +8,7 @@ from typing import Literal
 
 from riskdeck.comparison.cells import number_format, p_text
 from riskdeck.comparison.leaderboard import Entry, Leaderboard
+from riskdeck.runs.records import SEARCHED
 
 Tone = Literal["clear", "open", "caution"]
 _NAMED = 3
@@ -40,6 +41,11 @@ def verdict_of(board: Leaderboard) -> Verdict:
     best = board.ranked[0]
     if best.convergence:
         tone, lead, details = "caution", _unconverged(best), [lead, *details, _best_converged(board)]
+    if any(SEARCHED in entry.run.tags for entry in board.ranked):
+        details.append(
+            "A search chose settings on this same backtest, so the best score is optimistic: confirm it on "
+            "data that the search has not seen."
+        )
     if left_out := len(board.unranked):
         details.append(f"{left_out:,} of the {len(board.entries):,} runs could not be ranked.")
     return Verdict(tone, lead, tuple(details), _figures(board))

@@ -1,4 +1,8 @@
-"""The Hydra application: composing configurations, and expanding sweeps."""
+"""The Hydra application: composing configurations, and expanding sweeps.
+
+All use of Hydra's private modules is here. Its only public way to a launcher or a sweeper is ``@hydra.main``,
+which reads ``sys.argv`` and ends the process.
+"""
 
 from __future__ import annotations
 
@@ -6,11 +10,12 @@ import contextlib
 import copy
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from hydra import version
+from hydra._internal.callbacks import Callbacks
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path
@@ -18,7 +23,7 @@ from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, RangeSweep
 from hydra.errors import HydraException
-from hydra.types import RunMode
+from hydra.types import HydraContext, RunMode
 from omegaconf import MISSING, DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
@@ -57,6 +62,9 @@ def to_plain(config: DictConfig) -> dict[str, Any]:
 class CachingLoader(ConfigLoaderImpl):
     """Composes each choice of groups once: that costs far more than setting values, which sweeps vary."""
 
+    sets_values = hasattr(ConfigLoaderImpl, "_apply_overrides_to_config")
+    """Without that private method, each grid point is composed from the start."""
+
     def __init__(self, search_path: ConfigSearchPath) -> None:
         super().__init__(search_path)
         self._composed: dict[tuple[str, ...], DictConfig] = {}
@@ -83,6 +91,8 @@ class CachingLoader(ConfigLoaderImpl):
         self._apply_overrides_to_config(OverridesParser.create().parse_overrides(list(overrides)), config)
 
     def load_sweep_config(self, master_config: DictConfig, sweep_overrides: list[str]) -> DictConfig:
+        if not self.sets_values:
+            return super().load_sweep_config(master_config, sweep_overrides)
         groups = [override for override in sweep_overrides if self.is_group(override)]
         values = [override for override in sweep_overrides if not self.is_group(override)]
         structure = [*master_config.hydra.overrides.hydra, *groups]
@@ -116,6 +126,13 @@ class Composer:
         self.check_choices(overrides)
         return self.hydra.compose_config(self.config_name, list(overrides), RunMode.MULTIRUN)
 
+    def context(self, master: DictConfig) -> HydraContext:
+        """What a launcher is set up with."""
+        return HydraContext(self.loader, Callbacks(master))
+
+    def multirun(self, job: Callable[[DictConfig], float], overrides: Sequence[str]) -> None:
+        self.hydra.multirun(self.config_name, job, list(overrides), with_log_configuration=False)
+
     def job_config(self, groups: Sequence[str]) -> DictConfig:
         """A job's configuration before any value is set. It is shared, and not to be changed."""
         if tuple(groups) not in self._job_configs:
@@ -139,6 +156,8 @@ class Composer:
         return keys | {key.rpartition(".")[0] for key in keys if key.count(".") > 1}
 
     def with_values(self, groups: Sequence[str], values: Sequence[str]) -> dict[str, Any]:
+        if not self.loader.sets_values:
+            return to_plain(self.job_config([*groups, *values]))
         changed = copy.deepcopy(self.job_config(groups))
         self.loader.set_values(changed, values)
         return to_plain(changed)
@@ -161,7 +180,7 @@ class Composer:
             return [text]
         if not override.is_discrete_sweep():
             raise InputError(f"{text} needs a sweeper that can search an interval. List the values instead.")
-        if isinstance(span := override._value, RangeSweep):
+        if isinstance(span := override.value(), RangeSweep):
             check_limit("grid_points", int(abs((span.stop - span.start) / (span.step or 1e-9))), text)  # type: ignore[operator]
         values = [f"{override.get_key_element()}={value}" for value in override.sweep_string_iterator()]
         if not values:
@@ -175,4 +194,6 @@ class Composer:
                 continue
             options = self.loader.get_group_options(override.key_or_group)
             if str(override.value()) not in options and "/" not in str(override.value()):
+                if (override.key_or_group, override.value()) == ("hydra/sweeper", "optuna"):
+                    raise InputError("hydra/sweeper=optuna needs the extra optuna: pip install '.[optuna]'")
                 raise unknown_name(override.key_or_group, str(override.value()), options)

@@ -10,6 +10,7 @@ from riskdeck.errors import InputError, unknown_name
 from riskdeck.limits import check_limit
 from riskdeck.plugins.discovery import get_registry
 from riskdeck.runs.specification import RunSpec, model_from_config, part_groups
+from riskdeck.sweeping.composer import Composer
 from riskdeck.sweeping.quoting import key_of
 from riskdeck.sweeping.request import Request
 
@@ -40,6 +41,19 @@ def composable_points(request: Request) -> list[tuple[str, ...]]:
     return list(dict.fromkeys((*choice.groups, *grid.applicable(choice)) for choice in grid.choices))
 
 
+def tasks_of(composer: Composer, groups: Sequence[str]) -> tuple[str, str | None]:
+    """The tasks of the model and of the data, if possible without the cost of composing them."""
+    models, sources = get_registry().models, get_registry().sources["data"]
+    chosen = {key_of(override): override.partition("=")[2] for override in groups}
+    if chosen.get("model") in models and chosen.get("data") in sources:
+        return models[chosen["model"]].task, sources[chosen["data"]].task
+    config = composer.job_config(groups)
+    if "model" not in config:
+        raise InputError("Choose a model with model=... `riskdeck models` lists them.")
+    data_task = sources.find(config.data.get("name", "")).task if "data" in config else None
+    return models.find(config.model.get("name", "")).task, data_task
+
+
 class Grid:
     """Hydra would abort the sweep on an override that one point lacks. Here it must suit at least one."""
 
@@ -68,7 +82,7 @@ class Grid:
             label = " ".join(shown).removeprefix("model=") or "the run"
             groups = [override for override in overrides if self._composer.loader.is_group(override)]
             values = tuple(override for override in overrides if override not in groups)
-            model_task, data_task = self._tasks(groups)
+            model_task, data_task = tasks_of(self._composer, groups)
             if data_task is None:
                 groups.append(f"data={get_registry().tasks.find(model_task).simulated_source.name}")
             if data_task in (None, model_task):
@@ -91,18 +105,6 @@ class Grid:
                 "Say what to run: experiment=tour, or model=... and data=... (riskdeck run --help)."
             )
         return ["model=glob(*)", *block]
-
-    def _tasks(self, groups: Sequence[str]) -> tuple[str, str | None]:
-        """The tasks of the model and of the data, if possible without the cost of composing them."""
-        models, sources = get_registry().models, get_registry().sources["data"]
-        chosen = {key_of(override): override.partition("=")[2] for override in groups}
-        if chosen.get("model") in models and chosen.get("data") in sources:
-            return models[chosen["model"]].task, sources[chosen["data"]].task
-        config = self._composer.job_config(groups)
-        if "model" not in config:
-            raise InputError("Choose a model with model=... `riskdeck models` lists them.")
-        data_task = sources.find(config.data.get("name", "")).task if "data" in config else None
-        return models.find(config.model.get("name", "")).task, data_task
 
     def _refuse_unknown_keys(self, choices: Sequence[_Choice]) -> None:
         known = {

@@ -9,9 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from hydra._internal.callbacks import Callbacks
 from hydra.core.plugins import Plugins
-from hydra.types import HydraContext
 
 from riskdeck.errors import InputError, StoreError
 from riskdeck.limits import available_cores
@@ -64,9 +62,8 @@ def launch_points(request: Request, store: Store, job: Job, points: Sequence[Poi
         if point.spec.scored is not None
     }
     job = replace(job, scored=scored)
-    callbacks = Callbacks(request.master)
-    callbacks.on_multirun_start(config=request.master, config_name=request.composer.config_name)
-    context = HydraContext(request.composer.loader, callbacks)
+    context = request.composer.context(request.master)
+    context.callbacks.on_multirun_start(config=request.master, config_name=request.composer.config_name)
     launcher = Plugins.instance().instantiate_launcher(context, job, request.master)
     not_run: dict[str, str] = {}
     retried: set[str] = set()
@@ -101,7 +98,7 @@ def launch_points(request: Request, store: Store, job: Job, points: Sequence[Poi
             not_run |= {point.key: problem for point in batch}
         elif untouched:
             batches.insert(0, untouched)
-    callbacks.on_multirun_end(config=request.master, config_name=request.composer.config_name)
+    context.callbacks.on_multirun_end(config=request.master, config_name=request.composer.config_name)
     return not_run
 
 

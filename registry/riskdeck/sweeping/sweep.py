@@ -21,8 +21,8 @@ from riskdeck.sweeping.job import Job
 from riskdeck.sweeping.launching import launch_points, make_job, settle
 from riskdeck.sweeping.planning import Plan
 from riskdeck.sweeping.progress import progress_bar
-from riskdeck.sweeping.quoting import key_of
 from riskdeck.sweeping.request import Request
+from riskdeck.sweeping.search import Search
 from riskdeck.sweeping.worker_environment import enter
 from riskdeck.tracking import files
 from riskdeck.tracking.descriptions import describe_sweep
@@ -59,17 +59,15 @@ def run_search(request: Request) -> int:
     """Let a sweeper from a Hydra plugin choose the points. Returns the exit status."""
     if request.study is not None or request.options.dry_run:
         raise InputError("A study and a dry run need Hydra's basic sweeper: another chooses its own points.")
-    block, composer = request.blocks[0], request.composer
+    search = Search(request)
     store, experiment_id = _open_store(request, "search")
     sweep = _open_sweep(request, store, experiment_id, uuid.uuid4().hex, {}, [], [])
-    searched = [key_of(override) for override in block if composer.parse(override).is_sweep_override()]
-    searched += list(request.master.hydra.sweeper.get("params") or ())
-    job = make_job(request, store, sweep, {"": searched}, request.options.plots == "all")
+    job = make_job(request, store, sweep, {"": search.keys}, request.options.plots == "all")
     with _ending(store, job):
         with progress_bar(store, sweep, None):
-            overrides = [*block, *request.sweep_overrides]
-            composer.hydra.multirun(composer.config_name, job, overrides, with_log_configuration=False)
-        settle(store, job, "The sweeper ended before it did.")
+            search.run(job)
+        if not settle(store, job, "The sweeper ended before it did."):
+            raise InputError("No trial of the search could start, for the reasons above.")
         return conclude(request, store, job, Plan([], {}, {}), {})
 
 
@@ -122,6 +120,8 @@ def _open_sweep(
         records.OWNER: this_process(),
         records.HEARTBEAT: str(now_ms()),
     }
+    if not request.uses_grid:
+        tags[records.SEARCHED] = "true"
     # A colleague's release 0.1 sorts all the sweeps of a shared store by this tag.
     tags[records.RELEASED_NAMES[records.LAUNCH]] = tags[records.LAUNCH]
     earlier = [

@@ -6,7 +6,7 @@ import getpass
 import os
 import subprocess
 
-from riskdeck.runs.records import COMMIT, USER, RunRecord
+from riskdeck.runs.records import COMMIT, SEARCHED, USER, RunRecord
 
 _SOURCE = "mlflow.source."
 
@@ -34,7 +34,9 @@ def provenance_tags(command: str) -> dict[str, str]:
 
 def inherited_tags(sweep: RunRecord) -> dict[str, str]:
     """A worker may run under another account and in another folder, so a run takes these from its sweep."""
-    return {key: value for key, value in sweep.tags.items() if key == USER or key.startswith(_SOURCE)}
+    return {
+        key: value for key, value in sweep.tags.items() if key in (USER, SEARCHED) or key.startswith(_SOURCE)
+    }
 
 
 def _git(*arguments: str) -> str | None:
