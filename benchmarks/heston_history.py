@@ -62,7 +62,9 @@ def main():
         SAMPLED * best_time(theirs) / best_time(ours),
         "times",
     )
-    report("  largest difference in a variance", np.abs(ours().unbent[::SAMPLED] - theirs()).max(), "")
+    report(
+        "  largest difference in a variance", np.abs(ours().exact_variance[::SAMPLED] - theirs()).max(), ""
+    )
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Data, InputError, Source, Table, Timeline, read_table
-from riskdeck_count.reading.across import upright
+from riskdeck_count.reading.across import periods_in_rows
 from riskdeck_count.reading.layout import ALL_EVENTS, Form, Frequency, Layout, Roles
 from riskdeck_count.reading.series import read_series
 
@@ -53,7 +53,7 @@ class CountData(Data):
         """Build and check the data. The arguments are the settings of ``data=counts``."""
         given = read_table(frame)
         asked = Layout(time=time, form=form, series=series, value=value, frequency=frequency)
-        table, asked = upright(given, asked)
+        table, asked = periods_in_rows(given, asked)
         layout, roles = asked.resolve(table, target, contagion, covariates)
         data = _from_table(table, given.label, layout, roles, (first, last))
         if not len(data):
@@ -101,7 +101,7 @@ class CountData(Data):
         """From a wide table, or one arranged as the first was. Last rows with no target are a scenario."""
         label, layout = table.label, self.layout
         if not table.find(layout.time or "period"):
-            table, _ = upright(table, Layout())
+            table, _ = periods_in_rows(table, Layout())
         time = table.find(layout.time or "period") or table.time_column()
         sums_columns = layout.form == "events" and not (
             layout.series or layout.value or self.target == ALL_EVENTS

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from riskdeck import InputError, ReadOptions, Source, Table, read_table
 from riskdeck_count.data import CountData
-from riskdeck_count.reading.across import upright
+from riskdeck_count.reading.across import periods_in_rows
 from riskdeck_count.reading.layout import Form, Frequency, Layout, count_columns, holds_days
 
 _MOST_SERIES = 200
@@ -50,7 +50,7 @@ class CountsFile(Source):
         layout = Layout(
             time=self.time, form=self.form, series=self.series, value=self.value, frequency=self.frequency
         )
-        table, layout = upright(table, layout)
+        table, layout = periods_in_rows(table, layout)
         return layout.located(table, self.target, self.covariates).series_names(table, self.covariates)
 
     @classmethod
@@ -75,7 +75,7 @@ def _loads(table: Table, settings: dict[str, Any]) -> bool:
 
 
 def _candidate_settings(table: Table) -> list[dict[str, Any]]:
-    turned, layout = upright(table, Layout())
+    turned, layout = periods_in_rows(table, Layout())
     if turned is not table:
         return [{"target": name} for name in count_columns(turned, [layout.time])[:1]]
     time = table.time_column()

@@ -93,10 +93,10 @@ class CountTask(Task):
             for model in models
             if hasattr(model, "presample")
             and not model.unsuitable(data)
-            and (_presample(model, data) <= affordable or not _is_left_alone(model))
+            and (_presample(model, data) <= affordable or not _has_default_presample(model))
         ]
         longest = max((_presample(model, data) for model in sharing), default=0)
-        adjustable = {id(model) for model in sharing if _is_left_alone(model)}
+        adjustable = {id(model) for model in sharing if _has_default_presample(model)}
         return [replace(model, presample=longest) if id(model) in adjustable else model for model in models]
 
     def plots(self, evaluation: Evaluation) -> dict[str, Figure]:
@@ -142,5 +142,5 @@ def _presample(model: Any, data: CountData) -> int:
     return model.first_fitted(data) if isinstance(model, CountModel) else model.presample or 0
 
 
-def _is_left_alone(model: Any) -> bool:
+def _has_default_presample(model: Any) -> bool:
     return any(f.name == "presample" and f.default == model.presample for f in dataclasses.fields(model))

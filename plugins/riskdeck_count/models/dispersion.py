@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from riskdeck import Array
-from riskdeck_count.models.newton import Constraints, Point, Slopes, maximise
-from riskdeck_count.predictive.negative_binomial import dispersion_slopes, log_kernel, rounding_error
+from riskdeck_count.models.newton import Constraints, Derivatives, Point, maximize
+from riskdeck_count.predictive.negative_binomial import dispersion_derivatives, log_kernel, rounding_error
 
 LARGEST_DISPERSION = 1e4
 
@@ -30,11 +30,11 @@ def starting_dispersion(counts: Array, means: Array) -> float:
 
 def log_dispersion_errors(counts: Array, means: Array, dispersion: float) -> tuple[float, float]:
     """The sandwich and the model standard error of log κ, which is orthogonal to the mean's parameters."""
-    slopes = dispersion_slopes(counts, means, dispersion)
-    information = -float(slopes.second.sum())
+    derivatives = dispersion_derivatives(counts, means, dispersion)
+    information = -float(derivatives.second.sum())
     if information <= 0:
         return math.nan, math.nan
-    return math.sqrt(slopes.first @ slopes.first) / information, information**-0.5
+    return math.sqrt(derivatives.first @ derivatives.first) / information, information**-0.5
 
 
 def fit_dispersion(counts: Array, means: Array) -> tuple[float, float]:
@@ -43,17 +43,17 @@ def fit_dispersion(counts: Array, means: Array) -> tuple[float, float]:
     def likelihood(log_kappa: Array) -> Point:
         kappa = math.exp(log_kappa[0])
 
-        def slopes() -> Slopes:
-            first, second, _ = dispersion_slopes(counts, means, kappa)
-            return Slopes(
+        def derivatives() -> Derivatives:
+            first, second, _ = dispersion_derivatives(counts, means, kappa)
+            return Derivatives(
                 first.sum(keepdims=True), -second.sum().reshape(1, 1), lambda: np.array([[first @ first]])
             )
 
-        return Point(float(log_kernel(counts, means, kappa).sum()), slopes)
+        return Point(float(log_kernel(counts, means, kappa).sum()), derivatives)
 
     floor = smallest_dispersion(counts)
     bounds = Constraints(np.array([[-1.0], [1.0]]), np.log([1 / floor, LARGEST_DISPERSION]))
-    best = maximise(likelihood, np.log([starting_dispersion(counts, means)]), bounds, rounding_error(counts))
+    best = maximize(likelihood, np.log([starting_dispersion(counts, means)]), bounds, rounding_error(counts))
     if best.value <= log_kernel(counts, means, 0.0).sum():
         return 0.0, math.nan
     kappa = math.exp(best.at[0])

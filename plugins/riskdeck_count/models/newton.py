@@ -21,9 +21,9 @@ _SHORTEST_STEP = 1e-10
 _NEAR, _WITHIN_SIGHT = 0.05, 50.0
 
 
-class Slopes(NamedTuple):
+class Derivatives(NamedTuple):
     gradient: Array
-    curvature: Array
+    negative_hessian: Array
     """Minus the Hessian."""
     information: Callable[[], Array]
     """A positive semi-definite stand-in, for where the function is not concave."""
@@ -31,7 +31,7 @@ class Slopes(NamedTuple):
 
 class Point(NamedTuple):
     value: float
-    slopes: Callable[[], Slopes]
+    derivatives: Callable[[], Derivatives]
 
 
 class Constraints(NamedTuple):
@@ -47,10 +47,10 @@ class Maximum(NamedTuple):
     converged: bool
     binding: tuple[int, ...]
     """The constraints that hold with equality."""
-    curvature: Array | None = None
+    negative_hessian: Array | None = None
 
 
-def maximise(
+def maximize(
     function: Callable[[Array], Point | None],
     start: Array,
     constraints: Constraints,
@@ -67,21 +67,24 @@ def maximise(
         return Maximum(start, -np.inf, False, ())
     binding: tuple[int, ...] = ()
     for _ in range(_MOST_STEPS):
-        slopes = point.slopes()
-        direction, gain, binding = _best_direction(slopes, constraints.rows, binding)
+        derivatives = point.derivatives()
+        direction, gain, binding = _best_direction(derivatives, constraints.rows, binding)
         if not np.isfinite(gain):
             break
         for other in known if gain < _WITHIN_SIGHT else ():
             apart = x + direction - other.at
-            if other.value >= point.value and abs(apart @ slopes.curvature @ apart) < 0.001 + gain / 50:
+            if (
+                other.value >= point.value
+                and abs(apart @ derivatives.negative_hessian @ apart) < 0.001 + gain / 50
+            ):
                 return other
-        length, blocking = _room(x, direction, constraints, binding)
+        length, blocking = _longest_step(x, direction, constraints, binding)
         if gain < _TOLERANCE + noise:
             # The last step is too small for the values to confirm, but it doubles the correct digits.
             final = function(x + direction) if blocking is None else None
             if final is not None and final.value >= point.value - noise:
                 x, point = x + direction, final
-            return Maximum(x, point.value, True, binding, slopes.curvature)
+            return Maximum(x, point.value, True, binding, derivatives.negative_hessian)
         while True:
             trial = function(x + length * direction)
             if trial is not None and trial.value >= point.value + 1e-4 * length * gain - noise:
@@ -96,24 +99,24 @@ def maximise(
 
 
 def _best_direction(
-    slopes: Slopes, rows: Array, binding: tuple[int, ...]
+    derivatives: Derivatives, rows: Array, binding: tuple[int, ...]
 ) -> tuple[Array, float, tuple[int, ...]]:
     """The Newton step along the binding constraints, or off one of them if that is clearly better."""
-    direction, gain = _newton_step(slopes, rows, binding)
+    direction, gain = _newton_step(derivatives, rows, binding)
     best = direction, gain, binding
     for released in binding if gain < _NEAR else ():
         rest = tuple(row for row in binding if row != released)
-        freer, larger = _newton_step(slopes, rows, rest)
+        freer, larger = _newton_step(derivatives, rows, rest)
         if rows[released] @ freer < 0 and larger > max(best[1], 2 * gain):
             best = freer, larger, rest
     return best
 
 
-def _newton_step(slopes: Slopes, rows: Array, binding: tuple[int, ...]) -> tuple[Array, float]:
+def _newton_step(derivatives: Derivatives, rows: Array, binding: tuple[int, ...]) -> tuple[Array, float]:
     basis = _free_directions(rows, binding) if binding else None
-    gradient = slopes.gradient if basis is None else slopes.gradient @ basis
+    gradient = derivatives.gradient if basis is None else derivatives.gradient @ basis
     if not len(gradient):
-        return np.zeros(len(slopes.gradient)), 0.0
+        return np.zeros(len(derivatives.gradient)), 0.0
 
     def solve(matrix: Array, ridge: float) -> Array | None:
         reduced = matrix.copy() if basis is None else basis.T @ matrix @ basis
@@ -122,11 +125,11 @@ def _newton_step(slopes: Slopes, rows: Array, binding: tuple[int, ...]) -> tuple
         _, solution, failed = scipy.linalg.lapack.dposv(reduced, gradient)
         return None if failed else solution
 
-    step = solve(slopes.curvature, 1e-13)
+    step = solve(derivatives.negative_hessian, 1e-13)
     if step is None:
-        step = solve(slopes.information(), 1e-10)
+        step = solve(derivatives.information(), 1e-10)
     if step is None:
-        return slopes.gradient, np.nan
+        return derivatives.gradient, np.nan
     return step if basis is None else basis @ step, float(gradient @ step)
 
 
@@ -140,7 +143,7 @@ def _free_directions(rows: Array, binding: tuple[int, ...]) -> Array:
     return basis
 
 
-def _room(
+def _longest_step(
     x: Array, direction: Array, constraints: Constraints, binding: tuple[int, ...]
 ) -> tuple[float, int | None]:
     """How much of a full step is feasible, and the constraint that cuts it short."""

@@ -110,16 +110,18 @@ class Mixtures:
         A rational function with the same limits and a known integral is taken out. What remains vanishes
         fast at both ends in log u, where the trapezoidal rule converges exponentially.
         """
-        curvature = 4 * self.variance
+        negative_hessian = 4 * self.variance
         ceiling = np.maximum(self._spread(np.array([[1e150]]))[0], 1e-300)
         step = self._quadrature_step()
-        nodes = np.exp(np.arange(math.log(0.003 / math.sqrt(max(curvature.max(), 1))), 6, step))[:, None]
-        remainder = np.zeros(len(curvature))
+        nodes = np.exp(np.arange(math.log(0.003 / math.sqrt(max(negative_hessian.max(), 1))), 6, step))[
+            :, None
+        ]
+        remainder = np.zeros(len(negative_hessian))
         rows = max(1, _BLOCK // len(self.owner))
         for u in (nodes[at : at + rows] for at in range(0, len(nodes), rows)):
-            rational = ceiling * curvature * u**2 / (ceiling + curvature * u**2)
+            rational = ceiling * negative_hessian * u**2 / (ceiling + negative_hessian * u**2)
             remainder += ((self._spread(u) - rational) / u).sum(axis=0)
-        return np.sqrt(ceiling * curvature) / 2 + step * remainder / np.pi
+        return np.sqrt(ceiling * negative_hessian) / 2 + step * remainder / np.pi
 
     def _quadrature_step(self) -> float:
         """Components far apart make φ oscillate, which takes a finer grid."""

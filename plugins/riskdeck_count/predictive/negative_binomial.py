@@ -49,7 +49,7 @@ def _log_rising(counts: Array, size: Array) -> Array:
     return np.where(size < _LARGE_SIZE, direct, series)
 
 
-class DispersionSlopes(NamedTuple):
+class DispersionDerivatives(NamedTuple):
     """Derivatives of each log mass in log κ."""
 
     first: Array
@@ -57,7 +57,7 @@ class DispersionSlopes(NamedTuple):
     with_intensity: Array
 
 
-def dispersion_slopes(counts: Array, intensity: Array, dispersion: float) -> DispersionSlopes:
+def dispersion_derivatives(counts: Array, intensity: Array, dispersion: float) -> DispersionDerivatives:
     size = 1 / dispersion
     total, pooled = counts + size, intensity + size
     if size < _LARGE_SIZE:
@@ -71,7 +71,7 @@ def dispersion_slopes(counts: Array, intensity: Array, dispersion: float) -> Dis
     residual = counts - intensity
     in_size = digamma - np.log1p(intensity / size) - residual / pooled
     twice_in_size = trigamma + intensity / (size * pooled) + residual / pooled**2
-    return DispersionSlopes(
+    return DispersionDerivatives(
         -size * in_size, size * in_size + size**2 * twice_in_size, -size * residual / pooled**2
     )
 

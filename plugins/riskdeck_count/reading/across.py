@@ -13,7 +13,7 @@ from riskdeck_count.reading.layout import Layout
 _FEWEST_PERIODS, _MOST_LABEL_COLUMNS = 3, 6
 
 
-def upright(table: Table, layout: Layout) -> tuple[Table, Layout]:
+def periods_in_rows(table: Table, layout: Layout) -> tuple[Table, Layout]:
     """The table with its periods down the rows, turned if need be, and the layout that then applies."""
     if layout.time or _has_time_column(table):
         return table, layout

@@ -68,8 +68,8 @@ def _cells(table: Table, **amounts: str) -> pd.DataFrame:
     age, year = AGE.require(table), YEAR.require(table)
     table, years = _calendar_years(table, year)
     # A file has few distinct ages, so each is parsed once.
-    codes, spellings = pd.factorize(table.text(age))
-    parts = pd.Series(spellings, dtype=object).str.extract(_AGE).iloc[codes]
+    codes, labels = pd.factorize(table.text(age))
+    parts = pd.Series(labels, dtype=object).str.extract(_AGE).iloc[codes]
     first, last = parts["first"].to_numpy(dtype=float), parts["last"].to_numpy(dtype=float)
     table.require(~np.isnan(first) & ~(last < first), age, "is not an age such as 65, 65-69 or 110+")
     cells = pd.DataFrame({"age": first.astype(int), "year": years.astype(int), "width": last - first + 1})
@@ -84,8 +84,8 @@ def _cells(table: Table, **amounts: str) -> pd.DataFrame:
 
 def _calendar_years(table: Table, column: str) -> tuple[Table, Array]:
     """The rows to use and their years. 1959- and 1959+ are before and after a change of territory."""
-    codes, spellings = pd.factorize(table.text(column))
-    marked = pd.Series(spellings, dtype=object).str.extract(_MARKED_YEAR)
+    codes, labels = pd.factorize(table.text(column))
+    marked = pd.Series(labels, dtype=object).str.extract(_MARKED_YEAR)
     if marked["mark"].isna().all():
         years = table.numbers(column)
         table.require((years % 1 == 0) & (years >= 0) & (years < 10_000), column, "is not a calendar year")

@@ -87,7 +87,7 @@ def _ids(arguments: Namespace) -> list[str]:
     return [firm.strip() for given in arguments.firms for firm in given.split(",") if firm.strip()]
 
 
-def _tell(notes: Iterable[object]) -> None:
+def _print_notes(notes: Iterable[object]) -> None:
     for note in notes:
         print("".join(mark if mark.isprintable() else "?" for mark in str(note)), file=sys.stderr)
 
@@ -97,7 +97,7 @@ def _list_firms(table: pd.DataFrame, arguments: Namespace, *inputs: str | None) 
     top = arguments.top or (_SHOWN if on_screen else len(table))
     write_table(table.head(top), arguments.format, arguments.out, inputs=inputs)
     if top < len(table):
-        _tell([f"The first {top:,} of {len(table):,} firms are listed. --top or --out gives more."])
+        _print_notes([f"The first {top:,} of {len(table):,} firms are listed. --top or --out gives more."])
 
 
 def _shock(arguments: Namespace) -> None:
@@ -110,17 +110,19 @@ def _shock(arguments: Namespace) -> None:
     fit, links, data = load_fit(arguments.fit), _links(arguments), None
     if arguments.data:
         data = fit.new_data(read_table(arguments.data), **({"network": links} if links else {}))
-        _tell(data.notes)
+        _print_notes(data.notes)
     elif links:
         raise InputError("--edges and --payments hold new borrowers' links, so they need --data.")
     table = shock(fit, _ids(arguments), to=arguments.to, by=arguments.by, covariates=covariates, data=data)  # type: ignore[arg-type]
-    _tell(f"Warning: {warning}" for warning in fit.warnings)
+    _print_notes(f"Warning: {warning}" for warning in fit.warnings)
     _list_firms(table, arguments, arguments.data, arguments.edges, arguments.payments)
     rises = table.loc[~table["shocked"] & (table["change"] > 0), "change"]
-    _tell([f"Other firms at more risk: {len(rises):,}. Their total rise: {rises.sum():.4g}."])
+    _print_notes([f"Other firms at more risk: {len(rises):,}. Their total rise: {rises.sum():.4g}."])
     others, shocked = table.loc[~table["shocked"], "change"], table.loc[table["shocked"], "change"]
     if (shocked > 0).all() and (others < 0).any():
-        _tell(["Some firms become safer, because the fitted dependence between neighbours is negative."])
+        _print_notes(
+            ["Some firms become safer, because the fitted dependence between neighbours is negative."]
+        )
 
 
 def _merton(arguments: Namespace) -> None:
@@ -128,7 +130,7 @@ def _merton(arguments: Namespace) -> None:
         raise InputError(f"--seed must be at least 0, not {arguments.seed}.")
     settings = {name: getattr(arguments, name) for name in ("years", "max_loading", "lgd", "paths")}
     result = merton_losses(arguments.firms, _links(arguments), rng=arguments.seed, **settings)
-    _tell(result.notes)
+    _print_notes(result.notes)
     # Standard output holds one table where a script reads it.
     write_table(result.summary(), arguments.format)
     if arguments.out or arguments.format in (None, "table"):
@@ -150,10 +152,10 @@ def _cascade(arguments: Namespace) -> None:
         table = liquidity_cascade(
             arguments.debts, cash=arguments.cash, shortfall=shortfall, recovery=arguments.recovery
         )
-    _tell(note.message for note in notes)
+    _print_notes(note.message for note in notes)
     _list_firms(table, arguments, arguments.debts, arguments.cash)
     failed = table["defaults_in_round"].notna().sum()
-    _tell([f"Firms that cannot pay in full: {failed:,}. Creditors' loss: {table['loss'].sum():,.2f}."])
+    _print_notes([f"Firms that cannot pay in full: {failed:,}. Creditors' loss: {table['loss'].sum():,.2f}."])
 
 
 def _run(arguments: Namespace) -> int:

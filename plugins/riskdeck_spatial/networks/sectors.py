@@ -139,7 +139,7 @@ class SectorWeights(Weights):
     def row_squares(self) -> Array:
         return self._product(self._scaling**2, self.flows**2, self.share**2, np.ones(self.size))
 
-    def round_trips(self, rows: Array) -> Array:
+    def square_diagonal(self, rows: Array) -> Array:
         both = self._scaling * self.share
         return self._product(both, self.flows * self.flows.T, both, rows)
 
@@ -160,7 +160,7 @@ class SectorWeights(Weights):
         through = (core @ (self._members @ (per_row(right, values) * values)))[self.sector]
         return per_row(diagonal, values) * values + per_row(left, values) * through
 
-    def own_effects(self, rho: float) -> Array:
+    def inverse_diagonal(self, rho: float) -> Array:
         diagonal, left, core, right = self._inverse(rho)
         return diagonal + left * np.diag(core)[self.sector] * right
 

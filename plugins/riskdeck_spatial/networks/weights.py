@@ -33,7 +33,7 @@ def reciprocal(values: Array) -> Array:
     return np.divide(1.0, values, out=np.zeros(len(values)), where=values > 0)
 
 
-def probes(size: int) -> Iterator[Array]:
+def probe_vectors(size: int) -> Iterator[Array]:
     """Blocks of columns z with Σ zz' = I: exactly for a small size, else in expectation."""
     if size > EXACT_UP_TO:
         yield np.random.default_rng(0).choice([-1.0, 1.0], (size, _PROBES)) / np.sqrt(_PROBES)
@@ -88,11 +88,11 @@ class Weights(ABC):
         """Σ_j W_ij² for each i."""
 
     @abstractmethod
-    def round_trips(self, rows: Array) -> Array:
+    def square_diagonal(self, rows: Array) -> Array:
         """Σ_j W_ij W_ji rows_j for each i."""
 
     @abstractmethod
-    def own_effects(self, rho: float) -> Array:
+    def inverse_diagonal(self, rho: float) -> Array:
         """The diagonal of (I − ρW)⁻¹."""
 
     @abstractmethod
@@ -101,7 +101,7 @@ class Weights(ABC):
 
     @property
     def is_exact(self) -> bool:
-        """Whether ``own_effects`` and ``variances`` are exact rather than estimated from random probes."""
+        """Whether ``inverse_diagonal`` and ``variances`` are exact, not estimated from random probes."""
         return True
 
 
@@ -131,7 +131,7 @@ class SparseWeights(Weights):
     def row_squares(self) -> Array:
         return self.matrix.power(2).sum(axis=1)
 
-    def round_trips(self, rows: Array) -> Array:
+    def square_diagonal(self, rows: Array) -> Array:
         return self._mutual @ rows
 
     @cached_property
@@ -168,10 +168,10 @@ class SparseWeights(Weights):
             if not np.abs(solution - previous).max() > 100 * _TOLERANCE / (1 - abs(rho)):
                 return solution * scale
 
-    def own_effects(self, rho: float) -> Array:
+    def inverse_diagonal(self, rho: float) -> Array:
         # The series' first terms are known exactly, which leaves the probes little to estimate.
         effects = 1 + rho**2 * self._mutual.sum(axis=1)
-        for probe in probes(self.size):
+        for probe in probe_vectors(self.size):
             effects += rho**3 * row_products(probe, self.solve(rho, self.lag(self.lag(self.lag(probe)))))
         return effects
 
@@ -179,7 +179,7 @@ class SparseWeights(Weights):
         squares = self.row_squares()
         variance, slope = 1 + rho**2 * squares, 2 * rho * squares
         # Probes estimate only the difference from the variances of (I + ρW)ε, which are known.
-        for probe in probes(self.size):
+        for probe in probe_vectors(self.size):
             lagged, spread = self.lag(probe), self.solve(rho, probe)
             nearby = probe + rho * lagged
             variance += row_products(spread, spread) - row_products(nearby, nearby)

@@ -6,13 +6,13 @@ import numpy as np
 import scipy
 
 from riskdeck import Array
-from riskdeck_spatial.networks.weights import EXACT_UP_TO, Weights, as_operator, probes, row_products
+from riskdeck_spatial.networks.weights import EXACT_UP_TO, Weights, as_operator, probe_vectors, row_products
 
 
 def marginal_variances(weights: Weights, rho: float, lam: float) -> Array:
     # Probes estimate only the difference from the variances of (I + (ρ + λ)W)ε, which are known.
     variance = 1 + (rho + lam) ** 2 * weights.row_squares()
-    for probe in probes(weights.size):
+    for probe in probe_vectors(weights.size):
         spread, nearby = (
             weights.solve(rho, weights.solve(lam, probe)),
             probe + (rho + lam) * weights.lag(probe),
@@ -42,7 +42,7 @@ def conditional(weights: Weights, rho: float, lam: float, residuals: Array) -> t
 
     mean = -solved(precision_times(np.nan_to_num(residuals)))
     variance, tolerance = np.zeros(len(mean)), 1e-9 if len(mean) <= EXACT_UP_TO else 1e-3
-    for probe in probes(len(mean)):
+    for probe in probe_vectors(len(mean)):
         variance += row_products(probe, solved(probe, tolerance))
     # Random probes can undershoot. No variance is below the inverse of this bound on the precision.
     column_sums = weights.lead(np.ones(weights.size))

@@ -15,8 +15,8 @@ from riskdeck_spatial.rating.reading.grades import (
     GRADES,
     filled_forward,
     grade_numbers,
+    normalize_grade,
     read_grades,
-    spelling,
 )
 
 
@@ -40,11 +40,13 @@ class Ratings(FirmFile[RatingData]):
 
     def validate(self) -> None:
         self.require(
-            len({spelling(grade) for grade in self.scale}) == len(self.scale), "scale", "distinct grades"
+            len({normalize_grade(grade) for grade in self.scale}) == len(self.scale),
+            "scale",
+            "distinct grades",
         )
         if isinstance(self.distress, str):
             self.require(
-                spelling(self.distress) in grade_numbers(self.scale), "distress", "a grade or a number"
+                normalize_grade(self.distress) in grade_numbers(self.scale), "distress", "a grade or a number"
             )
 
     def _in_letters(self, table: Table, column: str) -> bool:
@@ -79,7 +81,7 @@ class Ratings(FirmFile[RatingData]):
         if self.distress is not None:
             # On a scale whose grades are numerals, a number means that grade and not its place.
             grade = self.distress if isinstance(self.distress, str) else f"{self.distress:g}"
-            return grade_numbers(self.scale).get(spelling(grade)) or float(self.distress)
+            return grade_numbers(self.scale).get(normalize_grade(grade)) or float(self.distress)
         ratings = data.outcome[data.observed]
         numbered = np.isin(ratings, np.arange(1, len(GRADES) + 1)).all() and (ratings >= DISTRESS).any()
         if not self.scale and (numbered or self._in_letters(table, data.target_column)):

@@ -56,7 +56,7 @@ def shock(
     if query.data.network is not None:
         channel = fit.transmission(query.data)
         weights = query.data.weights if channel is None else channel.weights
-        table.insert(1, "links_away", _links_away(weights, shocked))
+        table.insert(1, "links_away", _graph_distance(weights, shocked))
     table = table.assign(shocked=shocked)[shocked | (np.abs(after - before) > _NEGLIGIBLE)]
     return table.sort_values(["shocked", "change"], ascending=False, kind="stable").reset_index(drop=True)
 
@@ -107,7 +107,7 @@ def _propagate(channel: Transmission, shocked: Array, held: Array) -> Array:
             return moves
 
 
-def _links_away(weights: PanelWeights, shocked: Array) -> Array:
+def _graph_distance(weights: PanelWeights, shocked: Array) -> Array:
     """The length of the shortest chain of links by which each firm depends on a shocked one."""
     distance, frontier, steps = np.where(shocked, 0.0, np.nan), shocked, 0
     while frontier.any():

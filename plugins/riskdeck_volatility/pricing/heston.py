@@ -49,9 +49,9 @@ def heston_gradient(
     """
     names = ("variance", *DIFFUSION_NAMES, *(JUMP_NAMES if parameters.jump_rate > 0 else ()))
     options = contracts(maturity, strike, forward, discount, call)
-    value, *slopes = _time_values(parameters, variance, options, 1 + len(names), "filon")
+    value, *derivatives = _time_values(parameters, variance, options, 1 + len(names), "filon")
     return options.price(value), {
-        name: options.span * slope for name, slope in zip(names, slopes, strict=True)
+        name: options.span * slope for name, slope in zip(names, derivatives, strict=True)
     }
 
 

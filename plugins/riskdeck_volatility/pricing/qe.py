@@ -36,9 +36,9 @@ def advance(
         if math.isnan(surprise[path]):
             mean = theta * pull + decay * variance[path]
             spread = span * (decay * variance[path] + 0.5 * theta * pull)
-            alive = 2 * mean * mean / (mean * mean + sigma * sigma * spread)
+            usable = 2 * mean * mean / (mean * mean + sigma * sigma * spread)
             tail = 0.5 * math.erfc(normals[path] / math.sqrt(2))
-            drawn = mean / alive * math.log(alive / tail) if tail < alive else 0.0
+            drawn = mean / usable * math.log(usable / tail) if tail < usable else 0.0
             surprise[path] = (drawn - mean) / sigma
     # The regression of ∫v dt on the new variance; half a step when κ is small.
     weight = math.tanh(0.5 * kappa * step) / kappa

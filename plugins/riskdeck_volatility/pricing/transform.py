@@ -68,8 +68,8 @@ def _log_gap(y: complex) -> tuple[complex, complex]:
 
 
 @inner
-def log_moment(s: complex, maturity: float, variance: float, model: Packed, slopes: Array) -> complex:
-    """Also fills ``slopes``, as far as it reaches, with the derivatives in the variance and in ``model``."""
+def log_moment(s: complex, maturity: float, variance: float, model: Packed, gradient: Array) -> complex:
+    """Also fills ``gradient``, as far as it reaches, with derivatives in the variance and in ``model``."""
     kappa, theta, sigma, rho, jump_rate, jump_mean, jump_sd = model
     q = sigma * sigma
     a = s * (s - 1)
@@ -86,7 +86,7 @@ def log_moment(s: complex, maturity: float, variance: float, model: Packed, slop
     h = r * maturity * decay_gap + g * log_gap
     b = 0.5 * a * e * shrink
     result = kappa * theta * h + variance * b
-    if len(slopes):
+    if len(gradient):
         over_d = _inverse(d)
         e_d = decay_slope * (maturity * maturity) * over_d
         e_beta, e_q = e_d * beta, -0.5 * e_d * a
@@ -96,20 +96,20 @@ def log_moment(s: complex, maturity: float, variance: float, model: Packed, slop
         h_q = r_q * maturity - g_q * shrink + 0.5 * g * g * log_gap_slope
         by_beta = kappa * theta * h_beta + 0.5 * variance * shrink * (a * e_beta - b * q * g_beta)
         by_q = kappa * theta * h_q + 0.5 * variance * shrink * (a * e_q - b * (g + q * g_q))
-        slopes[0] = b
-        slopes[1] = theta * h + by_beta
-        slopes[2] = kappa * h
-        slopes[3] = 2 * sigma * by_q - rho * s * by_beta
-        slopes[4] = -sigma * s * by_beta
+        gradient[0] = b
+        gradient[1] = theta * h + by_beta
+        gradient[2] = kappa * h
+        gradient[3] = 2 * sigma * by_q - rho * s * by_beta
+        gradient[4] = -sigma * s * by_beta
     if jump_rate > 0:
         jump = exp(s * (jump_mean + 0.5 * jump_sd * jump_sd * s))
         growth = math.expm1(jump_mean + 0.5 * jump_sd * jump_sd)
         compensated = maturity * (jump - 1 - s * growth)
         result += jump_rate * compensated
-        if len(slopes) > 5:
-            slopes[5] = compensated
-            slopes[6] = jump_rate * maturity * s * (jump - 1 - growth)
-            slopes[7] = jump_rate * maturity * jump_sd * s * (s * jump - 1 - growth)
+        if len(gradient) > 5:
+            gradient[5] = compensated
+            gradient[6] = jump_rate * maturity * s * (jump - 1 - growth)
+            gradient[7] = jump_rate * maturity * jump_sd * s * (s * jump - 1 - growth)
     return result
 
 

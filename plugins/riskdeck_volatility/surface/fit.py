@@ -45,10 +45,10 @@ class SurfaceFit(Fit):
         if horizon is not None:
             return self._priced(_monthly_grid(surface, checked_horizon(horizon)), rng)
         rows = surface.to_frame() if surface.table_rows is None else surface.table_rows
-        living = rows[rows["maturity"] > 0]
-        curves = surface.options_at(living["maturity"].to_numpy(), 1.0).to_frame().set_axis(living.index)
-        options = OptionQuery(*living[list(OPTION_COLUMNS)].fillna(curves).to_numpy().T.copy())
-        table = self._priced(options, rng).set_axis(living.index).reindex(rows.index)
+        usable = rows[rows["maturity"] > 0]
+        curves = surface.options_at(usable["maturity"].to_numpy(), 1.0).to_frame().set_axis(usable.index)
+        options = OptionQuery(*usable[list(OPTION_COLUMNS)].fillna(curves).to_numpy().T.copy())
+        table = self._priced(options, rng).set_axis(usable.index).reindex(rows.index)
         quoted = {"quoted": rows["implied_vol"]} if (rows["implied_vol"] > 0).any() else {}
         return table.assign(maturity=rows["maturity"], strike=rows["strike"], **quoted)
 

@@ -3,7 +3,7 @@ import pytest
 import scipy.stats
 
 from riskdeck_count import CountPredictive
-from riskdeck_count.predictive.negative_binomial import dispersion_slopes, log_mass
+from riskdeck_count.predictive.negative_binomial import dispersion_derivatives, log_mass
 
 
 def masses(means, dispersion):
@@ -95,6 +95,6 @@ def test_invalid_parameters_are_refused(intensity, dispersion):
 def test_dispersion_derivatives_on_both_sides_of_the_switch_to_a_series(dispersion):
     counts, means, step = np.array([0.0, 3, 900, 1300]), np.array([2.0, 1, 1000, 1000]), 1e-2
     up, middle, down = (log_mass(counts, means, dispersion * np.exp(shift)) for shift in (step, 0, -step))
-    slopes = dispersion_slopes(counts, means, dispersion)
-    np.testing.assert_allclose(slopes.first, (up - down) / (2 * step), rtol=1e-3, atol=1e-9)
-    np.testing.assert_allclose(slopes.second, (up - 2 * middle + down) / step**2, rtol=1e-3, atol=1e-7)
+    derivatives = dispersion_derivatives(counts, means, dispersion)
+    np.testing.assert_allclose(derivatives.first, (up - down) / (2 * step), rtol=1e-3, atol=1e-9)
+    np.testing.assert_allclose(derivatives.second, (up - 2 * middle + down) / step**2, rtol=1e-3, atol=1e-7)

@@ -13,7 +13,7 @@ _DELAYS = np.arange(_BLOCK) - np.arange(_BLOCK)[:, None]
 _EXPONENTS, _CAUSAL = np.maximum(_DELAYS, 0), _DELAYS >= 0
 
 
-def feed_back(impulse: Array, lags: tuple[int, ...], beta: Array) -> Array:
+def autoregressive_filter(impulse: Array, lags: tuple[int, ...], beta: Array) -> Array:
     """Filter along the last axis."""
     if not lags:
         return impulse
@@ -33,6 +33,8 @@ def _in_blocks(impulse: Array, beta: float) -> Array:
     padded[..., :length] = impulse
     blocks = padded.reshape(-1, _BLOCK)
     response = (beta ** np.arange(_BLOCK))[_EXPONENTS] * _CAUSAL
-    ends = feed_back((blocks @ response[:, -1]).reshape(*rows, -1), (1,), np.array([beta**_BLOCK]))
+    ends = autoregressive_filter(
+        (blocks @ response[:, -1]).reshape(*rows, -1), (1,), np.array([beta**_BLOCK])
+    )
     padded[..., _BLOCK::_BLOCK] += beta * ends[..., :-1]
     return (blocks @ response).reshape(padded.shape)[..., :length]

@@ -10,8 +10,8 @@ from riskdeck import Array
 from riskdeck_count.data import CountData
 from riskdeck_count.models.intensity.equation import Equation, largest_root
 from riskdeck_count.models.intensity.recursion import Recursion
-from riskdeck_count.models.newton import Point, Slopes
-from riskdeck_count.predictive.negative_binomial import dispersion_slopes, log_kernel
+from riskdeck_count.models.newton import Derivatives, Point
+from riskdeck_count.predictive.negative_binomial import dispersion_derivatives, log_kernel
 
 _LOG_INTENSITY_RANGE = (-600.0, 100.0)
 
@@ -41,7 +41,7 @@ class Likelihood:
 
     def __call__(self, x: Array) -> Point | None:
         values = self._values(x)
-        if not self._forgets_its_start(values):
+        if not self._has_stable_feedback(values):
             return None
         predictor = self._recursion.predictor(values)
         low, high = _LOG_INTENSITY_RANGE if self.equation.log_link else (0.0, math.inf)
@@ -49,7 +49,7 @@ class Likelihood:
             return None
         intensity = self.equation.intensity(predictor[self._skipped :])
         value = float(log_kernel(self.counts, intensity, self.dispersion(x)).sum())
-        return Point(value, lambda: self._slopes(x, values, predictor, intensity))
+        return Point(value, lambda: self._derivatives(x, values, predictor, intensity))
 
     def dispersion(self, x: Array) -> float:
         return math.exp(x[-1]) if len(x) > self._size else 0.0
@@ -100,7 +100,7 @@ class Likelihood:
         sizes[self._dynamic] = 1e-13 * np.abs(diagonal[self._dynamic])
         return np.diag(sizes)
 
-    def _forgets_its_start(self, values: Array) -> bool:
+    def _has_stable_feedback(self, values: Array) -> bool:
         """Linear constraints settle this for feedback up to lag 2; beyond it, the roots must be found."""
         lags = self.equation.feedback_lags
         if len(lags) < 2 or lags[-1] <= 2:
@@ -108,7 +108,7 @@ class Likelihood:
         beta = values[self.equation.beta]
         return np.abs(beta).sum() < 1 or largest_root(lags, beta) < 1
 
-    def _slopes(self, x: Array, values: Array, predictor: Array, intensity: Array) -> Slopes:
+    def _derivatives(self, x: Array, values: Array, predictor: Array, intensity: Array) -> Derivatives:
         counts, kappa, size = self.counts, self.dispersion(x), self._size
         # The first derivative of each log mass in η, minus the second, and the expectation of that.
         inflation = 1 + kappa * intensity
@@ -121,26 +121,26 @@ class Likelihood:
             observed = counts / intensity**2 - kappa * (1 + kappa * counts) / inflation**2
         everywhere = self._recursion.gradients(values, predictor)
         gradients, jacobian = everywhere[:, self._skipped :], self._jacobian(x)
-        gradient, curvature = gradients @ score, (gradients * observed) @ gradients.T
-        rounding = self._rounding(curvature.diagonal())
+        gradient, negative_hessian = gradients @ score, (gradients * observed) @ gradients.T
+        rounding = self._rounding(negative_hessian.diagonal())
         if not self._is_linear:
             weights = np.concatenate([np.zeros(self._skipped), score])
-            curvature -= self._recursion.weighted_hessian(values, everywhere, weights)
-        curvature = jacobian.T @ curvature @ jacobian + rounding
+            negative_hessian -= self._recursion.weighted_hessian(values, everywhere, weights)
+        negative_hessian = jacobian.T @ negative_hessian @ jacobian + rounding
         if self.equation.marginal_start:
-            curvature[self._in_level, self._dynamic] += gradient[self._in_level, None]
-            curvature[self._dynamic, self._in_level] += gradient[self._in_level]
+            negative_hessian[self._in_level, self._dynamic] += gradient[self._in_level, None]
+            negative_hessian[self._dynamic, self._in_level] += gradient[self._in_level]
 
         def information() -> Array:
             return jacobian.T @ ((gradients * expected) @ gradients.T) @ jacobian + rounding
 
         if len(x) == size:
-            return Slopes(gradient @ jacobian, curvature, information)
-        first, second, mixed = dispersion_slopes(counts, intensity, kappa)
+            return Derivatives(gradient @ jacobian, negative_hessian, information)
+        first, second, mixed = dispersion_derivatives(counts, intensity, kappa)
         border = -(gradients @ (mixed * intensity if self.equation.log_link else mixed)) @ jacobian
-        return Slopes(
+        return Derivatives(
             np.append(gradient @ jacobian, first.sum()),
-            _bordered(curvature, border, -second.sum()),
+            _bordered(negative_hessian, border, -second.sum()),
             lambda: _bordered(information(), np.zeros(size), max(-second.sum(), abs(first.sum()))),
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 from riskdeck import Array
 from riskdeck_count.data import CountData
 from riskdeck_count.models.intensity.equation import Equation
-from riskdeck_count.models.intensity.feedback import feed_back
+from riskdeck_count.models.intensity.feedback import autoregressive_filter
 
 
 class Recursion:
@@ -76,4 +76,4 @@ class Recursion:
         return half + half.T
 
     def _filter(self, values: Array, impulse: Array) -> Array:
-        return feed_back(impulse, self.equation.feedback_lags, values[self._beta])
+        return autoregressive_filter(impulse, self.equation.feedback_lags, values[self._beta])

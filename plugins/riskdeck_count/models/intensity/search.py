@@ -11,7 +11,7 @@ from riskdeck import Array
 from riskdeck_count.models.dispersion import LARGEST_DISPERSION, smallest_dispersion, starting_dispersion
 from riskdeck_count.models.intensity.equation import Equation
 from riskdeck_count.models.intensity.likelihood import Likelihood
-from riskdeck_count.models.newton import Constraints, Maximum, maximise
+from riskdeck_count.models.newton import Constraints, Maximum, maximize
 from riskdeck_count.predictive.negative_binomial import rounding_error
 
 MARGIN = 1e-8
@@ -62,40 +62,42 @@ def search(likelihood: Likelihood, region: Constraints, negbin: bool) -> Maximum
     """The best of several climbs. A negative binomial whose best κ is zero comes back as the Poisson fit."""
     starts, counts = list(_starts(likelihood)), likelihood.counts
     if not negbin:
-        return _climb(likelihood, starts, region)
-    poisson = _climb(likelihood, starts[:1], region)
+        return _maximize_from(likelihood, starts, region)
+    poisson = _maximize_from(likelihood, starts[:1], region)
     log_kappa = math.log(starting_dispersion(counts, likelihood.intensity(poisson.at)))
     rows = np.zeros((len(region.rows) + 2, likelihood.equation.size + 1))
     rows[:-2, :-1], rows[-2:, -1] = region.rows, (-1, 1)
     limits = np.append(region.limits, np.log([1 / smallest_dispersion(counts), LARGEST_DISPERSION]))
     widened = [np.append(x, log_kappa) for x in (poisson.at, *starts[1:])]
-    best = _climb(likelihood, widened, Constraints(rows, limits))
+    best = _maximize_from(likelihood, widened, Constraints(rows, limits))
     if likelihood.dispersion(best.at) * counts.mean() > 1:
         return best
-    poisson = _climb(likelihood, [best.at[:-1], *starts], region)
+    poisson = _maximize_from(likelihood, [best.at[:-1], *starts], region)
     return best if best.value > poisson.value + rounding_error(counts) else poisson
 
 
-def _climb(likelihood: Likelihood, starts: Iterable[Array], region: Constraints) -> Maximum:
+def _maximize_from(likelihood: Likelihood, starts: Iterable[Array], region: Constraints) -> Maximum:
     noise = rounding_error(likelihood.counts)
     maxima: list[Maximum] = []
     for start in starts:
-        if len(maxima) == 2 and maxima[0] is maxima[1] and _is_sharp(likelihood, maxima[0]):
+        if len(maxima) == 2 and maxima[0] is maxima[1] and _is_well_identified(likelihood, maxima[0]):
             break
         known = [found for found in maxima if found.converged]
-        maxima.append(maximise(likelihood, start, region, noise, known))
+        maxima.append(maximize(likelihood, start, region, noise, known))
     return max(maxima, key=lambda found: found.value + 1e-6 * found.converged)
 
 
-def _is_sharp(likelihood: Likelihood, found: Maximum) -> bool:
+def _is_well_identified(likelihood: Likelihood, found: Maximum) -> bool:
     """Whether α and β are so well determined, and far from the edges, that no rival is likely there."""
     equation, counts = likelihood.equation, likelihood.counts
-    if found.curvature is None or found.binding or len(counts) < _LONG_SERIES:
+    if found.negative_hessian is None or found.binding or len(counts) < _LONG_SERIES:
         return False
     dynamic, intensity = found.at[equation.dynamic], likelihood.intensity(found.at)
     variance = intensity * (1 + likelihood.dispersion(found.at) * intensity)
     excess = max(float(((counts - intensity) ** 2 / variance).mean()), 1.0)
-    errors = np.sqrt(excess * np.linalg.pinv(found.curvature, hermitian=True).diagonal()[equation.dynamic])
+    errors = np.sqrt(
+        excess * np.linalg.pinv(found.negative_hessian, hermitian=True).diagonal()[equation.dynamic]
+    )
     clearance = min(np.abs(found.at[equation.alpha]).sum(), 1 - np.abs(found.at[equation.beta]).sum())
     return bool(clearance > _SHARP * errors.max() and dynamic.sum() < _CLEARLY_STATIONARY)
 

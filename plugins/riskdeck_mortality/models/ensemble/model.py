@@ -112,7 +112,7 @@ def _departures(
     return np.clip(departures, -sd, sd)
 
 
-def _widening(horizon: int) -> Array:
+def _horizon_scale(horizon: int) -> Array:
     return (np.minimum(np.arange(1, horizon + 1), _LONGEST_TRIAL) / _NEUTRAL_HORIZON) ** _WIDENING_POWER
 
 
@@ -125,7 +125,7 @@ def _trial(data: MortalityData, origin: int, names: Sequence[str]) -> Trial:
     return Trial(
         errors=np.log((tested.deaths[seen] + 0.5) / expected),
         departures=_departures(names, _usable_fits(known), known, centre, sd)[:, seen],
-        sd=(sd * _widening(horizon))[seen],
+        sd=(sd * _horizon_scale(horizon))[seen],
         noise_sd=expected**-0.5,
     )
 
@@ -156,7 +156,7 @@ class EnsembleFit(MortalityFit):
     ) -> Array:
         surface = self._surface(history)
         log_rates = surface.errors(horizon, paths, rng, self.model.parameter_uncertainty)
-        log_rates *= self.spread * _widening(horizon)[:, None]
+        log_rates *= self.spread * _horizon_scale(horizon)[:, None]
         log_rates += self._log_forecast(surface, horizon)[:, :, None]
         return np.exp(log_rates, out=log_rates)
 

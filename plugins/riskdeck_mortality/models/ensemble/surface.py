@@ -154,7 +154,7 @@ class Surface:
     def _updated_sd(self, inverses: Mapping[str, Array], weights: Array, scores: Array) -> dict[str, float]:
         """Each variance becomes its part's squared size over the degrees of freedom that the part uses."""
         posterior = scipy.linalg.lapack.dpotri(self._lower, lower=True)[0]
-        sizes, freedom = {}, {}
+        sizes, degrees_of_freedom = {}, {}
         used = float(len(self.data.ages))
         for name, (places, kernels) in self._groups.items():
             half = np.tril(np.sum([posterior[_span(row), _span(row)] for row in places], axis=0))
@@ -163,15 +163,18 @@ class Surface:
             pulls = self._mean[places] @ inverse
             for part, kernel in kernels.items():
                 sizes[part] = self.sd[part] ** 4 * np.sum(pulls @ kernel * pulls)
-                freedom[part] = self.sd[part] ** 2 * np.sum(explained * kernel)
-                used += freedom[part]
+                degrees_of_freedom[part] = self.sd[part] ** 2 * np.sum(explained * kernel)
+                used += degrees_of_freedom[part]
         sizes["noise"] = self.sd["noise"] ** 4 * scores @ scores
-        freedom["noise"] = (
+        degrees_of_freedom["noise"] = (
             self.sd["noise"] ** 2 * weights.sum() * max(1 - used / np.count_nonzero(weights), 0.05)
         )
         return {
             part: float(
-                np.sqrt((sizes[part] + _PRIOR_OBSERVATIONS * sd**2) / (freedom[part] + _PRIOR_OBSERVATIONS))
+                np.sqrt(
+                    (sizes[part] + _PRIOR_OBSERVATIONS * sd**2)
+                    / (degrees_of_freedom[part] + _PRIOR_OBSERVATIONS)
+                )
             )
             for part, sd in TYPICAL_SD.items()
         }

@@ -111,7 +111,7 @@ class Design:
         rows = [self._row("beta", beta_weights)] if self.structure.estimated_loading else []
         return np.array(rows + self._fixed_constraints).reshape(-1, self.size)
 
-    def steady_constraints(self, effects: Effects, information: Array) -> Array:
+    def well_conditioned_constraints(self, effects: Effects, information: Array) -> Array:
         """Constraints that fix the scale of β where it is well measured. Its sum is as noisy as the oldest
         ages, and can pass near zero."""
         if not self.structure.estimated_loading:
@@ -142,9 +142,9 @@ class Design:
         return self.exposure * np.exp(np.minimum(self.log_rates(effects), 100.0))
 
     def _derivatives(self, effects: Effects) -> list[tuple[_Block, Array | float]]:
-        slopes = {name: effects.beta[self.age, k] for k, name in enumerate(self._indices)}
-        slopes["beta"] = effects.kappa[0, self.year]
-        return [(block, slopes.get(name, 1.0)) for name, block in self.blocks.items()]
+        derivatives = {name: effects.beta[self.age, k] for k, name in enumerate(self._indices)}
+        derivatives["beta"] = effects.kappa[0, self.year]
+        return [(block, derivatives.get(name, 1.0)) for name, block in self.blocks.items()]
 
     def score(self, effects: Effects, residuals: Array) -> Array:
         return np.concatenate(
@@ -217,7 +217,7 @@ def deviance(deaths: Array, expected: Array) -> float:
     return float(2 * (deaths @ np.log(ratio) + (expected - deaths).sum()))
 
 
-def maximise(design: Design, deaths: Array, max_iterations: int) -> Solution:
+def maximize(design: Design, deaths: Array, max_iterations: int) -> Solution:
     """Fit ``deaths``, given for the design's cells."""
     effects = _least_squares_start(design, deaths)
     expected = design.expected_deaths(effects)
@@ -256,7 +256,7 @@ def _moved(effects: Effects, change: Effects, length: float) -> Effects:
 
 def _curvature(design: Design, effects: Effects, expected: Array, residuals: Array) -> ConstrainedInverse:
     information = design.information(effects, expected)
-    constraints = design.steady_constraints(effects, information)
+    constraints = design.well_conditioned_constraints(effects, information)
     if design.structure.estimated_loading:
         try:
             return ConstrainedInverse(design.with_curvature(information, residuals), constraints)

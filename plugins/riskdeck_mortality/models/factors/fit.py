@@ -125,7 +125,11 @@ class FactorFit(MortalityFit):
     def _covariance(self, as_reported: bool = False) -> tuple[Design, ConstrainedInverse]:
         design = Design(self.structure, self.data)
         information = design.information(self._effects, self._cell_information(design))
-        rows = design.constraints() if as_reported else design.steady_constraints(self._effects, information)
+        rows = (
+            design.constraints()
+            if as_reported
+            else design.well_conditioned_constraints(self._effects, information)
+        )
         return design, ConstrainedInverse(information, rows)
 
     def _standard_errors(self, as_reported: bool = False) -> Effects:

@@ -14,7 +14,7 @@ from riskdeck import Array, likelihood_statistics
 from riskdeck_mortality.data import MortalityData
 from riskdeck_mortality.fit import FEWEST_YEARS
 from riskdeck_mortality.models.factors.dynamics import CohortProcess, RandomWalk
-from riskdeck_mortality.models.factors.engine import Design, Structure, deviance, maximise
+from riskdeck_mortality.models.factors.engine import Design, Structure, deviance, maximize
 from riskdeck_mortality.models.factors.fit import FactorFit, FactorModel, dynamics_estimates
 from riskdeck_mortality.models.factors.lee_carter import lee_carter_structure
 from riskdeck_mortality.models.factors.recovery import factor_recovery_case
@@ -56,7 +56,7 @@ class _PoissonModel(FactorModel):
     def estimate(self, data: MortalityData) -> FactorFit:
         design = Design(self._structure(data.midpoints), data)
         deaths, warnings = _with_finite_maximum(design)
-        effects, converged, deviances = maximise(design, deaths, self.max_iterations)
+        effects, converged, deviances = maximize(design, deaths, self.max_iterations)
         unseen = np.delete(data.ages, design.age_rows)
         if len(unseen) and design.structure.static_age:
             warnings.append(

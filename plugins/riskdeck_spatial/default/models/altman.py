@@ -27,7 +27,7 @@ _RATIOS = {
 _ZONES = np.array(["distress", "grey", "safe"], dtype=object)
 
 
-def _bare(name: str) -> str:
+def _normalized_name(name: str) -> str:
     return re.sub(r"[\W_]", "", name).casefold()
 
 
@@ -97,7 +97,7 @@ class AltmanZ(Model):
         if self.ratios:
             spelled = {name.casefold(): name for name in data.names}
             return [spelled[name.casefold()] for name in self.ratios if name.casefold() in spelled]
-        spelled = {_bare(name): name for name in data.names}
+        spelled = {_normalized_name(name): name for name in data.names}
         found = ([spelled[name] for name in usual if name in spelled] for usual in _RATIOS.values())
         return [names[0] for names in found if names]
 
@@ -105,7 +105,7 @@ class AltmanZ(Model):
         named = self._named(data)
         # Five covariates are taken in order, unless a name shows that one is in the wrong place.
         in_order = len(data.names) == 5 and all(
-            _bare(name) in usual or name not in named
+            _normalized_name(name) in usual or name not in named
             for name, usual in zip(data.names, _RATIOS.values(), strict=True)
         )
         if len(named) == 5 or (in_order and not self.ratios):

@@ -98,7 +98,7 @@ class Moments:
         contributions = self.instruments * (self.events - trial.probability)[:, None]
         return inverse_root(cluster_sums(contributions, self.firms), len(self.events))
 
-    def minimise(self, start: Array, root: Array, evaluations: int) -> Minimum:
+    def minimize(self, start: Array, root: Array, evaluations: int) -> Minimum:
         """Of |root · m|², by trust-region least squares."""
         path = []
 
@@ -130,11 +130,11 @@ class Moments:
 
     def search(self, start: Array, root: Array, plain: Array, evaluations: int) -> Minimum:
         """Where ``start`` leads to no interior minimum, the ``plain`` logit is tried with other ρ."""
-        best = self.minimise(start, root, evaluations)
+        best = self.minimize(start, root, evaluations)
         for rho in _RESTARTS:
             if best.converged and not best.at_bound:
                 break
-            other = self.minimise(np.r_[(1 - rho) * plain[0], plain[1:], rho], root, evaluations)
+            other = self.minimize(np.r_[(1 - rho) * plain[0], plain[1:], rho], root, evaluations)
             if other.objective < best.objective * (1 - 1e-6):
                 best = other
         return best
@@ -145,7 +145,7 @@ class Moments:
         if not self.index.heteroskedastic:
             return start
         unscaled = replace(self, index=SpatialIndex(self.index.weights, self.index.design, False))
-        near = unscaled.minimise(start, root, evaluations)
+        near = unscaled.minimize(start, root, evaluations)
         return near.point if near.converged and not near.at_bound else start
 
     def two_step(self, plain: Array, first_root: Array, evaluations: int) -> Estimate:

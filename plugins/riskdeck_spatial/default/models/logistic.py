@@ -9,7 +9,7 @@ import pandas as pd
 import scipy
 
 from riskdeck import Array, Bernoulli, estimate_table
-from riskdeck_spatial.firms.models.algebra import balancing, standard_errors
+from riskdeck_spatial.firms.models.algebra import standard_errors, standardizing_matrix
 from riskdeck_spatial.networks.weights import row_products
 
 _Z_95 = 1.6448536269514722
@@ -27,23 +27,23 @@ def information(design: Array, index: Array) -> Array:
     return (design.T * (scipy.special.expit(index) * scipy.special.expit(-index))) @ design
 
 
-def climb(balanced: Array, events: Array, ridge: float = 0.0) -> Array:
+def maximize_likelihood(balanced: Array, events: Array, ridge: float = 0.0) -> Array:
     """Newton's method with step halving, which stays finite under separation, for a balanced design."""
     point = np.r_[
         scipy.special.logit((events.sum() + 0.5) / (len(events) + 1)), np.zeros(balanced.shape[1] - 1)
     ]
 
-    def height(at: Array) -> float:
+    def penalized_log_likelihood(at: Array) -> float:
         return log_likelihood(balanced @ at, events) - ridge * float(at @ at) / 2
 
-    reached = height(point)
+    reached = penalized_log_likelihood(point)
     for _ in range(60):
         index = balanced @ point
         score = balanced.T @ (events - scipy.special.expit(index)) - ridge * point
         step = np.linalg.lstsq(information(balanced, index) + ridge * np.eye(len(point)), score)[0]
         if score @ step < 1e-8:
             return point + step
-        while (higher := height(point + step)) < reached and np.abs(step).max() > 1e-12:
+        while (higher := penalized_log_likelihood(point + step)) < reached and np.abs(step).max() > 1e-12:
             step /= 2
         point, reached = point + step, higher
     return point
@@ -95,12 +95,12 @@ class Calibration(NamedTuple):
 
 def calibrate(scores: Array, events: Array) -> Calibration:
     design = score_design(scores)
-    transform = balancing(design)
+    transform = standardizing_matrix(design)
     balanced = design @ transform
     # A faint prior keeps the estimate finite where the score predicts without error.
-    point = climb(balanced, events, ridge=_PRIOR_SD**-2)
+    point = maximize_likelihood(balanced, events, ridge=_PRIOR_SD**-2)
     if at_bound := bool(point[1] < _LEAST_SLOPE):
-        point = np.r_[climb(balanced[:, :1], events, ridge=_PRIOR_SD**-2), _LEAST_SLOPE]
+        point = np.r_[maximize_likelihood(balanced[:, :1], events, ridge=_PRIOR_SD**-2), _LEAST_SLOPE]
     covariance = np.linalg.inv(information(balanced, balanced @ point) + np.eye(2) / _PRIOR_SD**2)
     return Calibration(transform @ point, transform @ covariance @ transform.T, at_bound)
 

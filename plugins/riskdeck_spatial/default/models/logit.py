@@ -13,15 +13,20 @@ from riskdeck import Array, Bernoulli, Seed, estimate_table, likelihood_statisti
 from riskdeck_spatial.default.data import DefaultData
 from riskdeck_spatial.default.fit import DefaultFit
 from riskdeck_spatial.default.models.logistic import (
-    climb,
     information,
     log_likelihood,
+    maximize_likelihood,
     separation,
     with_bounds,
 )
 from riskdeck_spatial.default.simulated import SimulatedFirms
 from riskdeck_spatial.firms.data import FirmQuery
-from riskdeck_spatial.firms.models.algebra import balancing, cluster_sums, has_repeats, standard_errors
+from riskdeck_spatial.firms.models.algebra import (
+    cluster_sums,
+    has_repeats,
+    standard_errors,
+    standardizing_matrix,
+)
 from riskdeck_spatial.firms.models.preparation import Preparation, PreparedModel
 
 
@@ -76,9 +81,9 @@ class Logit(PreparedModel):
         self.require_suitable(DefaultData.checked(data))
         preparation, observed = self.prepare(data), data.observed
         names, design = preparation.parameter_names, preparation.design(data.covariates[observed])
-        events, transform = data.outcome[observed], balancing(design)
+        events, transform = data.outcome[observed], standardizing_matrix(design)
         balanced = design @ transform
-        point = climb(balanced, events)
+        point = maximize_likelihood(balanced, events)
         if problems := separation(balanced, events, point, names):
             covariance = np.linalg.pinv(information(balanced, balanced @ point), rcond=0, hermitian=True)
         else:

@@ -14,13 +14,13 @@ from riskdeck import Array, Bernoulli, Seed, estimate_table
 from riskdeck_spatial.default.data import DefaultData
 from riskdeck_spatial.default.fit import DefaultFit
 from riskdeck_spatial.default.models.gmm import Estimate, Moments, SpatialIndex, inverse_root
-from riskdeck_spatial.default.models.logistic import climb, separation, with_bounds
+from riskdeck_spatial.default.models.logistic import maximize_likelihood, separation, with_bounds
 from riskdeck_spatial.default.simulated import SimulatedFirms
 from riskdeck_spatial.firms.data import NEEDS_NETWORK, FirmData, FirmQuery
 from riskdeck_spatial.firms.fit import Transmission
-from riskdeck_spatial.firms.models.algebra import balancing, independent, standard_errors
+from riskdeck_spatial.firms.models.algebra import independent_columns, standard_errors, standardizing_matrix
 from riskdeck_spatial.firms.models.effects import effects_table
-from riskdeck_spatial.firms.models.identification import unidentified, weakness
+from riskdeck_spatial.firms.models.identification import unidentified, weak_identification_warnings
 from riskdeck_spatial.firms.models.isolated import Isolated, average_neighbours, treat_isolated
 from riskdeck_spatial.firms.models.preparation import (
     Preparation,
@@ -71,7 +71,7 @@ class SpatialLogitFit(DefaultFit):
 
         @cache
         def multipliers(rho: float) -> Array:
-            own = index.weights.each_firm(lambda block: block.own_effects(rho))
+            own = index.weights.each_firm(lambda block: block.inverse_diagonal(rho))
             return np.array([own, index.weights.solve(rho, np.ones(len(own)))]) / index.scale(rho)
 
         def effects(point: Array) -> tuple[Array, Array]:
@@ -122,10 +122,10 @@ class SpatialLogit(PreparedModel):
         if estimated or notes:
             require_variation(data.select(used))
             require_full_rank(design[used, 1:], names[1:], data.label)
-        transform, events = balancing(design[used]), data.outcome[used]
+        transform, events = standardizing_matrix(design[used]), data.outcome[used]
         balanced = design @ transform
         instruments, first_root = self._instruments(design[used], lagged[used], data)
-        plain = climb(balanced[used], events)
+        plain = maximize_likelihood(balanced[used], events)
         problems = separation(balanced[used], events, plain, names)
         index = SpatialIndex(weights, balanced, self.heteroskedastic)
         rows = slice(None) if used.all() else np.flatnonzero(used)
@@ -141,7 +141,7 @@ class SpatialLogit(PreparedModel):
             point, covariance = _with_shift(SpatialIndex(weights, design, False), point, covariance, averaged)
         statistics = _statistics(estimate, len(events), instruments.shape[1])
         if not problems:
-            notes += _doubts(estimates.loc["rho", "se"], statistics)
+            notes += _identification_warnings(estimates.loc["rho", "se"], statistics)
         if self.heteroskedastic and not all(block.is_exact for block, _ in weights.blocks):
             notes.append("On a sparse network of this size, each σ is estimated from random probes.")
         path = [(1, *row) for row in estimate.first.path] + [(2, *row) for row in estimate.second.path]
@@ -161,10 +161,10 @@ class SpatialLogit(PreparedModel):
     def _instruments(self, design: Array, lagged: Array, data: FirmData) -> tuple[Array, Array]:
         """The independent columns of [X, WX], balanced, and the root of the first step's weights."""
         raw = np.column_stack([design, lagged])
-        raw = raw[:, independent(raw.T @ raw)]
+        raw = raw[:, independent_columns(raw.T @ raw)]
         if raw.shape[1] <= design.shape[1]:
             raise unidentified(data)
-        transform = balancing(raw)
+        transform = standardizing_matrix(raw)
         instruments = raw @ transform
         if self.first_step == "identity":
             return instruments, np.linalg.inv(transform).T
@@ -210,8 +210,8 @@ def _statistics(estimate: Estimate, rows: int, instruments: int) -> dict[str, fl
     return statistics
 
 
-def _doubts(rho_se: float, statistics: dict[str, float]) -> list[str]:
-    doubts = weakness("ρ", rho_se)
+def _identification_warnings(rho_se: float, statistics: dict[str, float]) -> list[str]:
+    doubts = weak_identification_warnings("ρ", rho_se)
     if statistics.get("j_p_value", 1.0) < 0.01:
         doubts.append(
             f"The J test rejects the model's moment conditions (p = {statistics['j_p_value']:.2g})."

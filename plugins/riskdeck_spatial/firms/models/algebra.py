@@ -9,7 +9,7 @@ from riskdeck import Array
 _DEPENDENT = 1e-10
 
 
-def balancing(design: Array) -> Array:
+def standardizing_matrix(design: Array) -> Array:
     """The matrix T for which ``design @ T`` keeps its first column of ones and standardises the others."""
     spread = design[:, 1:].std(axis=0)
     transform = np.diag(1 / np.r_[1.0, np.where(spread > 0, spread, 1.0)])
@@ -26,7 +26,7 @@ def standardise(columns: Array) -> Array:
     return columns
 
 
-def independent(gram: Array) -> Array:
+def independent_columns(gram: Array) -> Array:
     """From the cross-products of some columns: which of them are not linear in those before them."""
     left, kept = np.array(gram, dtype=float), np.zeros(len(gram), dtype=bool)
     for column in range(len(gram)):

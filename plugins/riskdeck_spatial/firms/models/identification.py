@@ -7,7 +7,7 @@ _WEAK_SE = 0.5
 """From this standard error on, a 95% interval is about as wide as the whole range from −1 to 1."""
 
 
-def weakness(letter: str, se: float) -> list[str]:
+def weak_identification_warnings(letter: str, se: float) -> list[str]:
     return [] if se < _WEAK_SE else [f"{letter} is weakly identified: its standard error is {se:.2g}."]
 
 

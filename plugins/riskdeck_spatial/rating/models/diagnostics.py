@@ -9,7 +9,7 @@ import pandas as pd
 import scipy
 
 from riskdeck import Array
-from riskdeck_spatial.firms.models.algebra import balancing, independent
+from riskdeck_spatial.firms.models.algebra import independent_columns, standardizing_matrix
 from riskdeck_spatial.rating.models.kelejian_prucha import UsedWeights
 
 _CHUNK = 20_000
@@ -20,7 +20,7 @@ def residual_tests(
     design: Array, outcome: Array, residuals: Array, weights: UsedWeights | None
 ) -> pd.DataFrame:
     """Each test's statistic, degrees of freedom and p-value. They take the rows as independent."""
-    balanced = design @ balancing(design)
+    balanced = design @ standardizing_matrix(design)
     tests = _normality(residuals) | _heteroskedasticity(design, balanced, residuals)
     if weights is not None:
         tests |= _spatial(balanced, outcome, residuals, weights)
@@ -42,14 +42,14 @@ def _explained(regressors: Callable[[slice], Array], target: Array) -> tuple[flo
     chunks = (slice(first, first + _CHUNK) for first in range(0, len(target), _CHUNK))
     stacked = (np.column_stack([regressors(rows), target[rows]]) for rows in chunks)
     gram = np.sum([chunk.T @ chunk for chunk in stacked], axis=0)
-    kept = np.flatnonzero(independent(gram[:-1, :-1]))
+    kept = np.flatnonzero(independent_columns(gram[:-1, :-1]))
     return float(gram[kept, -1] @ np.linalg.solve(gram[np.ix_(kept, kept)], gram[kept, -1])), len(kept) - 1
 
 
 def _heteroskedasticity(design: Array, balanced: Array, residuals: Array) -> dict[str, tuple[float, float]]:
     variance = np.mean(residuals**2)
     excess, squares = residuals**2 - variance, design**2
-    transform = balancing(squares)
+    transform = standardizing_matrix(squares)
     explained, rank = _explained(lambda rows: squares[rows] @ transform, excess)
     tests: dict[str, tuple[float, float]] = {
         "breusch_pagan": (explained / (2 * variance**2), rank),
@@ -71,7 +71,7 @@ def _spatial(
     total = weights.lag(np.ones(rows)).sum()
     if total == 0:
         return {}
-    trace = weights.column_squares.sum() + weights.round_trips()
+    trace = weights.column_squares.sum() + weights.square_trace()
     error = residuals @ weights.lag(residuals) / variance
     lagged_fit = weights.lag(outcome - residuals)
     lag = error + residuals @ lagged_fit / variance

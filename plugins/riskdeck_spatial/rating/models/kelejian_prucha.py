@@ -27,7 +27,7 @@ class UsedWeights:
         self._weights, self._used, self._factor = weights, used, factor
         self.shape = (int(used.sum()), int(used.sum()))
 
-    def _through(self, product: Any, values: Array) -> Array:
+    def _restricted(self, product: Any, values: Array) -> Array:
         if self.shape[0] == self._weights.size:
             return product(values)
         padded = np.zeros((self._weights.size, *values.shape[1:]))
@@ -35,10 +35,10 @@ class UsedWeights:
         return product(padded)[self._used]
 
     def lag(self, values: Array) -> Array:
-        return self._through(self._weights.lag, values)
+        return self._restricted(self._weights.lag, values)
 
     def lead(self, values: Array) -> Array:
-        return self._through(self._weights.lead, values)
+        return self._restricted(self._weights.lead, values)
 
     @cached_property
     def column_squares(self) -> Array:
@@ -47,9 +47,9 @@ class UsedWeights:
             self._used
         ]
 
-    def round_trips(self) -> float:
+    def square_trace(self) -> float:
         """The trace of WW."""
-        return self._weights.apply(lambda block, rows: block.round_trips(rows), self._used * 1.0)[
+        return self._weights.apply(lambda block, rows: block.square_diagonal(rows), self._used * 1.0)[
             self._used
         ].sum()
 

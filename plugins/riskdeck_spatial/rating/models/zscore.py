@@ -11,13 +11,13 @@ import scipy
 from riskdeck import Array, InputError, Seed, estimate_table, likelihood_statistics
 from riskdeck_spatial.firms.data import NEEDS_NETWORK, FirmData
 from riskdeck_spatial.firms.models.algebra import (
-    balancing,
     has_repeats,
-    independent,
+    independent_columns,
     standard_errors,
     standardise,
+    standardizing_matrix,
 )
-from riskdeck_spatial.firms.models.identification import unidentified, weakness
+from riskdeck_spatial.firms.models.identification import unidentified, weak_identification_warnings
 from riskdeck_spatial.firms.models.isolated import Isolated, Treatment, average_neighbours, treat_isolated
 from riskdeck_spatial.firms.models.preparation import PreparedModel, require_full_rank
 from riskdeck_spatial.rating.data import RatingData
@@ -69,7 +69,7 @@ class _LinearRating(PreparedModel):
             require_full_rank(design[used, 1:], names[1:], data.label)
 
         # spreg's search for λ starts from unit variance, and its inverses like balanced columns.
-        unit, transform = float(np.nanstd(data.outcome)), balancing(design[used])
+        unit, transform = float(np.nanstd(data.outcome)), standardizing_matrix(design[used])
         balanced, outcome = design @ transform, data.outcome / unit
         instruments = self._instruments(data, design[:, 1:own], balanced[used], used)
         regression = Regression(outcome[used], balanced[used], None, instruments, None)
@@ -102,7 +102,7 @@ class _LinearRating(PreparedModel):
                     "cannot be relied on. Forecasts use the bound."
                 )
             elif name in estimates.index:
-                doubts += weakness(letter, estimates.loc[name, "se"])
+                doubts += weak_identification_warnings(letter, estimates.loc[name, "se"])
         effect_names = [*names[1:own], *(f"theta_{name}" for name in data.names), "rho"]
         picking = np.array([[name == other for other in names] for name in effect_names], dtype=float)
         explained = np.corrcoef(regression.outcome, regression.regressors @ found)[0, 1] ** 2
@@ -189,7 +189,7 @@ class _LaggedRating(_LinearRating):
             instruments[:, power * count : (power + 1) * count] = lagged if used.all() else lagged[used]
         across = design.T @ standardise(instruments)
         gram = np.block([[design.T @ design, across], [across.T, instruments.T @ instruments]])
-        kept = independent(gram)[design.shape[1] :]
+        kept = independent_columns(gram)[design.shape[1] :]
         if not kept.any():
             raise unidentified(data)
         return instruments if kept.all() else instruments[:, kept]

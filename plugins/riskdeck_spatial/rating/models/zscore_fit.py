@@ -86,7 +86,7 @@ class LinearRatingFit(RatingFit):
 
         @cache
         def multipliers(rho: float) -> tuple[Any, ...]:
-            own = weights.each_firm(lambda block: block.own_effects(rho)).mean()
+            own = weights.each_firm(lambda block: block.inverse_diagonal(rho)).mean()
             totals = weights.solve(rho, np.column_stack([np.ones(weights.size), weights.linked])).mean(axis=0)
             # (I − ρW)⁻¹W = ((I − ρW)⁻¹ − I) / ρ, and W has an empty diagonal.
             return own, (own - 1) / rho if rho else 0.0, *totals

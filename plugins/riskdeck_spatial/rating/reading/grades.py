@@ -26,13 +26,13 @@ _MOODYS = {"CA": "CC"} | {
 _UNRATED = ("", "NR", "WR", "WD")
 
 
-def spelling(grade: str) -> str:
+def normalize_grade(grade: str) -> str:
     return grade.upper().replace(" ", "").replace("−", "-").replace("–", "-")
 
 
 def grade_numbers(scale: Sequence[str] = ()) -> dict[str, float]:
-    """The number of each grade, by its ``spelling``: on a scale given best first, or on the 18 grades."""
-    numbers = {spelling(grade): float(number) for number, grade in enumerate(scale or GRADES, start=1)}
+    """The number of each normalised grade: on a scale given best first, or on the 18 grades."""
+    numbers = {normalize_grade(grade): float(number) for number, grade in enumerate(scale or GRADES, start=1)}
     if not scale:
         numbers |= _BETWEEN
         numbers |= {theirs: numbers[ours] for theirs, ours in _MOODYS.items()}
@@ -43,7 +43,7 @@ def read_grades(table: Table, column: str, scale: Sequence[str]) -> Array:
     """NaN for a firm that is not rated."""
     codes, written = pd.factorize(table.text(column, allow_missing=True))
     numbers = dict.fromkeys(_UNRATED, np.nan) | grade_numbers(scale)
-    grades = [spelling(grade) for grade in written]
+    grades = [normalize_grade(grade) for grade in written]
     problem = "is not a known grade. List the grades, best first, with data.scale=[...]"
     table.require(np.array([grade in numbers for grade in grades])[codes], column, problem)
     if not scale and (outside := sorted(set(grades) - {*GRADES, *_UNRATED})):

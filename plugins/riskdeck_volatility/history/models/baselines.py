@@ -11,7 +11,7 @@ import scipy
 from riskdeck import Array, Model, Normal, Seed, estimate_table, likelihood_statistics
 from riskdeck_volatility.history.data import FEWEST_RETURNS, TASK, IndexHistory, ReturnQuery
 from riskdeck_volatility.history.fit import ReturnFit, drift_warnings, recent, require_returns
-from riskdeck_volatility.history.models.likelihood import maximise
+from riskdeck_volatility.history.models.likelihood import maximize
 from riskdeck_volatility.history.models.paths import Shocks, check_paths, draw_seed, simulated_quantiles
 from riskdeck_volatility.history.predictive import LEVELS, QuantileGrid, sample_quantiles
 from riskdeck_volatility.history.simulated import history_of
@@ -134,7 +134,7 @@ class StudentT(Model):
             return -(nu + 1) / 2 * np.log1p(((returns - mean) / scale) ** 2 / nu) - constant
 
         bounds = {"mu": (returns.min(), returns.max()), "sigma": (sd / 100, 2 * sd), "nu": (2.05, 200.0)}
-        found = maximise(terms, [np.median(returns), 0.8 * sd, 6], bounds)
+        found = maximize(terms, [np.median(returns), 0.8 * sd, 6], bounds)
         return StudentTFit(
             model=self,
             history=recent(data, _KEPT_RETURNS),

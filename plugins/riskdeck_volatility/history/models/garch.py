@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 _MEMORY = 1000
 """Returns after which the recursion has forgotten its start."""
-_RUNG = 1.4
+_LEVEL_RATIO = 1.4
 """The ratio between the starting volatilities from which paths are simulated."""
 
 
@@ -105,7 +105,7 @@ class _Paths:
     def advance(self) -> Array:
         """The next ε of each path."""
         shocks = np.sqrt(self._variance) * self._shocks.draw(len(self._variance))
-        self._variance = _news(self._values, shocks) + self._values["beta"] * self._variance
+        self._variance = _news_impact(self._values, shocks) + self._values["beta"] * self._variance
         return shocks
 
 
@@ -116,7 +116,7 @@ def _innovation(nu: float | None) -> Array:
     return math.sqrt(1 - 2 / nu) * scipy.special.stdtrit(nu, LEVELS)
 
 
-def _news(values: dict[str, float], shocks: Array) -> Array:
+def _news_impact(values: dict[str, float], shocks: Array) -> Array:
     # The optimiser may leave α + γ a rounding error below zero.
     return (
         values["omega"] + np.maximum(values["alpha"] + values.get("gamma", 0.0) * (shocks < 0), 0) * shocks**2
@@ -133,30 +133,34 @@ class GarchFit(ReturnFit):
         return dict(self.estimates["estimate"])
 
     @cached_property
-    def _rungs(self) -> dict[tuple[int, tuple[int, ...]], Array]:
+    def _quantiles_by_level(self) -> dict[tuple[int, tuple[int, ...]], Array]:
         return {}
 
     def variances(self, history: IndexHistory) -> Array:
         """σ² for the period after each of the latest dates."""
         shocks, beta = history.returns[-_MEMORY:] - self._values["mu"], self._values["beta"]
         start = np.mean(shocks[:50] ** 2)
-        return scipy.signal.lfilter([1], [1, -beta], _news(self._values, shocks), zi=[beta * start])[0]
+        return scipy.signal.lfilter([1], [1, -beta], _news_impact(self._values, shocks), zi=[beta * start])[0]
 
     def predict(self, query: ReturnQuery, rng: Seed = None) -> QuantileGrid:
         require_returns(query.history, self.model.name)
         sd = math.sqrt(self.variances(query.history)[-1])
         # Quantiles are nearly linear in the starting volatility, so a few simulations serve a whole backtest.
-        rung = math.floor(math.log(sd, _RUNG))
-        share = (sd / _RUNG**rung - 1) / (_RUNG - 1)
-        sums = (1 - share) * self._sums(rung, query.horizons) + share * self._sums(rung + 1, query.horizons)
+        grid_level = math.floor(math.log(sd, _LEVEL_RATIO))
+        share = (sd / _LEVEL_RATIO**grid_level - 1) / (_LEVEL_RATIO - 1)
+        sums = (1 - share) * self._sums(grid_level, query.horizons) + share * self._sums(
+            grid_level + 1, query.horizons
+        )
         return QuantileGrid(self._values["mu"] * np.array(query.horizons)[:, None] + sums)
 
-    def _sums(self, rung: int, horizons: tuple[int, ...]) -> Array:
-        if (rung, horizons) not in self._rungs:
-            sd = _RUNG**rung
+    def _sums(self, grid_level: int, horizons: tuple[int, ...]) -> Array:
+        if (grid_level, horizons) not in self._quantiles_by_level:
+            sd = _LEVEL_RATIO**grid_level
             paths = _Paths(self._values, np.full(self.model.paths, sd**2), self.seed)
-            self._rungs[rung, horizons] = simulated_quantiles(paths.advance, horizons, sd * paths.innovation)
-        return self._rungs[rung, horizons]
+            self._quantiles_by_level[grid_level, horizons] = simulated_quantiles(
+                paths.advance, horizons, sd * paths.innovation
+            )
+        return self._quantiles_by_level[grid_level, horizons]
 
     def plots(self) -> dict[str, Figure]:
         from riskdeck_volatility.history.plots import volatility_plot

@@ -34,13 +34,13 @@ class Maximum:
     def estimates(self, reported: Callable[[Array], Mapping[str, float]]) -> pd.DataFrame:
         """Functions of the parameters, with errors by the delta method; none where only bounds decide."""
         values = reported(self.values)
-        slopes = np.zeros((len(values), len(self.values)))
+        jacobian = np.zeros((len(values), len(self.values)))
         for index in np.flatnonzero(np.diag(self.covariance) > 0):
             nudge = np.zeros(len(self.values))
             nudge[index] = 1e-6 * math.sqrt(self.covariance[index, index])
             change = np.subtract(list(reported(self.values + nudge).values()), list(values.values()))
-            slopes[:, index] = change / nudge[index]
-        errors = np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", slopes, self.covariance, slopes), 0))
+            jacobian[:, index] = change / nudge[index]
+        errors = np.sqrt(np.maximum(np.einsum("ij,jk,ik->i", jacobian, self.covariance, jacobian), 0))
         # Rounding leaves a trace of a slope in what is constant.
         known = ~(errors > 1e-7 * np.abs(list(values.values())))
         return estimate_table(list(values), list(values.values()), np.where(known, np.nan, errors))
@@ -58,17 +58,17 @@ def bound_warning(name: str, bound: float) -> str:
     )
 
 
-def maximise(terms: Terms, start: ArrayLike, bounds: Bounds) -> Maximum:
+def maximize(terms: Terms, start: ArrayLike, bounds: Bounds) -> Maximum:
     values = np.asarray(start, dtype=float)
     # A second climb, with scales measured where the first one stopped, rescues most that stall.
     for _ in range(2):
-        found = examine(terms, values := climb(terms, values, bounds), bounds)
+        found = verify_maximum(terms, values := maximize_locally(terms, values, bounds), bounds)
         if found.converged:
             break
     return found
 
 
-def climb(terms: Terms, start: Array, bounds: Bounds) -> Array:
+def maximize_locally(terms: Terms, start: Array, bounds: Bounds) -> Array:
     """The nearest maximum."""
     low, high = np.array(list(bounds.values())).T
     start = np.clip(start, low, high)
@@ -98,7 +98,7 @@ def _units(terms: Terms, values: Array, low: Array, high: Array) -> Array:
     return np.minimum(np.abs(nudges) / np.fmax(norms, 1e-12), np.maximum((high - low) / 10, 1e-12))
 
 
-def examine(terms: Terms, values: Array, bounds: Bounds) -> Maximum:
+def verify_maximum(terms: Terms, values: Array, bounds: Bounds) -> Maximum:
     """Check that ``values`` is a maximum, and find its sandwich covariance."""
     low, high = np.array(list(bounds.values())).T
     here, unit = terms(values), _units(terms, values, low, high)

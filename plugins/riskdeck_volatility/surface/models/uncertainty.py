@@ -47,9 +47,9 @@ class Uncertainty(Storable):
             covariances.append((1 - 1 / len(years)) * moves.T @ moves)
         return cls(quote_sd=sd, covariances=np.array(covariances))
 
-    def in_terms_of(self, slopes: Array) -> Self:
+    def in_terms_of(self, jacobian: Array) -> Self:
         """For other parameters, given their derivatives in these."""
-        return type(self)(quote_sd=self.quote_sd, covariances=slopes @ self.covariances @ slopes.T)
+        return type(self)(quote_sd=self.quote_sd, covariances=jacobian @ self.covariances @ jacobian.T)
 
     def standard_errors(self) -> Array:
         return np.sqrt(np.einsum("kii->ki", self.covariances).max(axis=0))

@@ -9,7 +9,7 @@ import scipy
 from riskdeck import Array, Table
 from riskdeck_volatility.pricing import implied_volatility
 from riskdeck_volatility.surface.data import DAYS_A_YEAR, OPTION_COLUMNS, OptionSurface
-from riskdeck_volatility.surface.reading.filtering import Sieve
+from riskdeck_volatility.surface.reading.filtering import QuoteFilter
 from riskdeck_volatility.surface.reading.layout import ROLES, QuoteLayout
 from riskdeck_volatility.surface.reading.parity import discount_mismatch, parity_curves
 from riskdeck_volatility.surface.reading.volatilities import HIGHEST_VOLATILITY
@@ -46,21 +46,23 @@ class ChainLayout(QuoteLayout):
         if day is None:
             way_out = f"Name its column with {self.key('date')}=..., or give it with {self.key('as_of')}=..."
             raise table.error(f"the day of the quotes is unknown. {way_out}")
-        sieve, spot = self._priced_quotes(table, day), self._spot(table)
-        self._add_curves(sieve, spot)
-        _add_volatilities(sieve)
-        self.narrow(sieve)
-        sieve.drop(_delta(sieve.rows) < self.min_delta, f"delta below {self.key('min_delta')}")
-        sieve.drop(
-            sieve.rows["implied_vol"] > HIGHEST_VOLATILITY, f"volatility above {HIGHEST_VOLATILITY:.0%}"
+        quote_filter, spot = self._priced_quotes(table, day), self._spot(table)
+        self._add_curves(quote_filter, spot)
+        _add_volatilities(quote_filter)
+        self.narrow(quote_filter)
+        quote_filter.drop(_delta(quote_filter.rows) < self.min_delta, f"delta below {self.key('min_delta')}")
+        quote_filter.drop(
+            quote_filter.rows["implied_vol"] > HIGHEST_VOLATILITY,
+            f"volatility above {HIGHEST_VOLATILITY:.0%}",
         )
-        for _, smile in sieve.kept().groupby("maturity"):
-            sieve.drop(
-                sieve.rows.index.isin(_out_of_order(smile)), "price out of order with the next strike's"
+        for _, smile in quote_filter.kept().groupby("maturity"):
+            quote_filter.drop(
+                quote_filter.rows.index.isin(_out_of_order(smile)),
+                "price out of order with the next strike's",
             )
-        return self.finish(sieve, ["expiry", "strike", "type", "price"], day, spot)
+        return self.finish(quote_filter, ["expiry", "strike", "type", "price"], day, spot)
 
-    def _priced_quotes(self, table: Table, day: pd.Timestamp) -> Sieve:
+    def _priced_quotes(self, table: Table, day: pd.Timestamp) -> QuoteFilter:
         expiry, type_column = table.dates(self.column(table, "expiry")), self.column(table, "type")
         types = pd.Series(table.text(type_column)).str.casefold().map(_TYPES)
         table.require(types.notna().to_numpy(), type_column, "is not call, put, C or P")
@@ -75,14 +77,14 @@ class ChainLayout(QuoteLayout):
                 "price": np.mean(sides, axis=0),
             }
         )
-        sieve = Sieve(table, rows)
-        sieve.drop(rows["maturity"] <= 0, "expired")
-        sieve.drop(rows["price"].isna(), "no price")
-        sieve.drop(rows["price"] <= 0, "price of zero or less")
-        sieve.drop(sides[0] <= 0, "no bid")
-        sieve.drop(sides[0] > sides[-1], "bid above ask")
-        sieve.drop_repeats(["expiry", "strike", "type"], columns[0])
-        return sieve
+        quote_filter = QuoteFilter(table, rows)
+        quote_filter.drop(rows["maturity"] <= 0, "expired")
+        quote_filter.drop(rows["price"].isna(), "no price")
+        quote_filter.drop(rows["price"] <= 0, "price of zero or less")
+        quote_filter.drop(sides[0] <= 0, "no bid")
+        quote_filter.drop(sides[0] > sides[-1], "bid above ask")
+        quote_filter.drop_repeats(["expiry", "strike", "type"], columns[0])
+        return quote_filter
 
     def _price_columns(self, table: Table) -> list[str]:
         named_sides = self.price is None and (self.bid or self.ask)
@@ -100,50 +102,50 @@ class ChainLayout(QuoteLayout):
         table.require(~(np.abs(spots / spot - 1) > 0.05), column, problem)
         return spot
 
-    def _check_parity(self, sieve: Sieve) -> None:
+    def _check_parity(self, quote_filter: QuoteFilter) -> None:
         """A given rate takes the place of parity's slope, which would otherwise expose wrong units."""
         if self.rate is None:
             return
-        ratio = discount_mismatch(sieve.kept(), self.rate)
+        ratio = discount_mismatch(quote_filter.kept(), self.rate)
         finding = (
             f"call − put falls {ratio:.3g} times as fast with the strike as {self.key('rate')}={self.rate:g} "
             "implies"
         )
         if not 0.5 < ratio < 2:
-            raise sieve.table.error(
+            raise quote_filter.table.error(
                 f"{finding}. Check the rate, that prices and strikes share their units, and that calls and "
                 "puts are not swapped"
             )
         if abs(ratio - 1) > 0.03:
-            sieve.table.notes.append(
+            quote_filter.table.notes.append(
                 f"Put-call parity fails: {finding}. Without the setting, it is inferred."
             )
 
-    def _add_curves(self, sieve: Sieve, spot: float | None) -> None:
-        self._check_parity(sieve)
-        curves, notes = parity_curves(sieve.kept(), spot, self.rate, self.dividend)
+    def _add_curves(self, quote_filter: QuoteFilter, spot: float | None) -> None:
+        self._check_parity(quote_filter)
+        curves, notes = parity_curves(quote_filter.kept(), spot, self.rate, self.dividend)
         if curves.dropna().empty:
-            raise sieve.table.error(
+            raise quote_filter.table.error(
                 "put-call parity gives no forward. It needs calls and puts at two strikes of one expiry, "
                 "with prices in the units of the strikes. Or else give a column of spots, "
                 f"{self.key('rate')}=... and {self.key('dividend')}=..."
             )
-        sieve.table.notes.extend(notes)
-        sieve.rows = sieve.rows.join(curves, on="maturity")
-        sieve.drop(sieve.rows["forward"].isna(), "no forward for this expiry")
+        quote_filter.table.notes.extend(notes)
+        quote_filter.rows = quote_filter.rows.join(curves, on="maturity")
+        quote_filter.drop(quote_filter.rows["forward"].isna(), "no forward for this expiry")
 
 
-def _add_volatilities(sieve: Sieve) -> None:
+def _add_volatilities(quote_filter: QuoteFilter) -> None:
     """And keep one option a strike: the one out of the money, unless only the other is quoted."""
-    rows, living = sieve.rows, sieve.kept()
-    price, maturity, strike, forward, discount = (living[name] for name in ("price", *OPTION_COLUMNS))
-    volatility = implied_volatility(price, maturity, strike, forward, discount, living["type"] == "call")
-    rows["implied_vol"] = pd.Series(volatility, living.index)
-    sieve.drop(rows["implied_vol"].isna(), "price outside the arbitrage bounds")
+    rows, usable = quote_filter.rows, quote_filter.kept()
+    price, maturity, strike, forward, discount = (usable[name] for name in ("price", *OPTION_COLUMNS))
+    volatility = implied_volatility(price, maturity, strike, forward, discount, usable["type"] == "call")
+    rows["implied_vol"] = pd.Series(volatility, usable.index)
+    quote_filter.drop(rows["implied_vol"].isna(), "price outside the arbitrage bounds")
     outside = (rows["type"] == "call") == (rows["strike"] >= rows["forward"])
     has_twin = (outside & rows["price"].notna()).groupby([rows["maturity"], rows["strike"]]).transform("any")
-    sieve.drop(~outside & has_twin, "in the money, so used for parity only")
-    sieve.drop(rows["implied_vol"] == 0, "no time value")
+    quote_filter.drop(~outside & has_twin, "in the money, so used for parity only")
+    quote_filter.drop(rows["implied_vol"] == 0, "no time value")
 
 
 def _delta(rows: pd.DataFrame) -> Array:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from riskdeck import Array, Table
 from riskdeck_volatility.surface.data import DAYS_A_YEAR, OptionSurface
-from riskdeck_volatility.surface.reading.filtering import Sieve
+from riskdeck_volatility.surface.reading.filtering import QuoteFilter
 from riskdeck_volatility.surface.reading.layout import ROLES, QuoteLayout
 
 HIGHEST_VOLATILITY = 5.0
@@ -36,15 +36,15 @@ class SurfaceLayout(QuoteLayout):
                 "forward = spot × exp((rate − dividend yield) × years)"
             )
         rows = self._options(table, None).assign(implied_vol=self._volatilities(table))
-        sieve, volatility = Sieve(table, rows), rows["implied_vol"]
-        sieve.drop(rows["maturity"] <= 0, "expired")
-        sieve.drop(volatility.isna(), "no volatility")
-        sieve.drop(volatility <= 0, "volatility of zero or less")
-        sieve.drop(volatility > HIGHEST_VOLATILITY, f"volatility above {HIGHEST_VOLATILITY:.0%}")
-        sieve.drop(rows[["forward", "discount"]].isna().any(axis=1), "no forward or discount factor")
-        self.narrow(sieve)
-        sieve.drop_repeats(["maturity", "strike"], self.column(table, "implied_vol"))
-        return self.finish(sieve, ["maturity", "strike", "implied_vol"], day)
+        quote_filter, volatility = QuoteFilter(table, rows), rows["implied_vol"]
+        quote_filter.drop(rows["maturity"] <= 0, "expired")
+        quote_filter.drop(volatility.isna(), "no volatility")
+        quote_filter.drop(volatility <= 0, "volatility of zero or less")
+        quote_filter.drop(volatility > HIGHEST_VOLATILITY, f"volatility above {HIGHEST_VOLATILITY:.0%}")
+        quote_filter.drop(rows[["forward", "discount"]].isna().any(axis=1), "no forward or discount factor")
+        self.narrow(quote_filter)
+        quote_filter.drop_repeats(["maturity", "strike"], self.column(table, "implied_vol"))
+        return self.finish(quote_filter, ["maturity", "strike", "implied_vol"], day)
 
     def options_to_price(self, table: Table, curves: OptionSurface) -> OptionSurface:
         """Only maturity and strike are needed: ``curves`` supplies the forwards and discounts left out."""
@@ -54,7 +54,7 @@ class SurfaceLayout(QuoteLayout):
             self._volatilities(table) if self.optional_column(table, "implied_vol") else np.nan
         )
         table.require(rows["maturity"].to_numpy() > 0, self.column(table, "maturity"), "has expired")
-        return self.finish(Sieve(table, rows), ["maturity", "strike"], day)
+        return self.finish(QuoteFilter(table, rows), ["maturity", "strike"], day)
 
     def _options(self, table: Table, curves: OptionSurface | None) -> pd.DataFrame:
         years = self._years(table)

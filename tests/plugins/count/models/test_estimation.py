@@ -11,7 +11,7 @@ import scipy.stats
 from riskdeck import InputError
 from riskdeck_count import ContagionParx, CountData, LogPar, Par, Parx, SimulatedCounts
 from riskdeck_count.models.intensity.equation import TRANSFORMS
-from riskdeck_count.models.intensity.feedback import feed_back
+from riskdeck_count.models.intensity.feedback import autoregressive_filter
 from riskdeck_count.models.intensity.likelihood import Likelihood
 from riskdeck_count.models.intensity.search import _start
 
@@ -76,14 +76,18 @@ def test_analytic_derivatives_match_finite_differences(kind, start, distribution
     likelihood = Likelihood(model._equation(DATA), DATA, 4)
     x = _start(likelihood, 0.3, 0.4, 100.0) + 0.01
     x = np.append(x, -3.0) if distribution == "negbin" else x
-    slopes = likelihood(x).slopes()
+    derivatives = likelihood(x).derivatives()
     steps = 1e-6 * np.diag(np.maximum(np.abs(x), 0.1))
     pairs = [(likelihood(x + step), likelihood(x - step), 2 * step.sum()) for step in steps]
     gradient = [(up.value - down.value) / width for up, down, width in pairs]
-    hessian = np.array([(up.slopes().gradient - down.slopes().gradient) / width for up, down, width in pairs])
+    hessian = np.array(
+        [(up.derivatives().gradient - down.derivatives().gradient) / width for up, down, width in pairs]
+    )
     scale = np.sqrt(np.abs(hessian.diagonal()))
-    np.testing.assert_allclose(slopes.gradient / scale, gradient / scale, atol=1e-3, rtol=1e-5)
-    np.testing.assert_allclose((slopes.curvature + hessian) / np.outer(scale, scale), 0, atol=1e-5)
+    np.testing.assert_allclose(derivatives.gradient / scale, gradient / scale, atol=1e-3, rtol=1e-5)
+    np.testing.assert_allclose(
+        (derivatives.negative_hessian + hessian) / np.outer(scale, scale), 0, atol=1e-5
+    )
 
 
 @pytest.mark.parametrize(
@@ -93,9 +97,9 @@ def test_standard_errors_with_feedback_match_numerical_derivatives(kind, start):
     model = kind(q=1, start=start)
     fit = model.fit(model.recovery_case(np.random.default_rng(1))[0].rows(0, 400))
     values, means = fit.parameters.coefficients, fit.fitted().mean()
-    slopes = scipy.optimize.approx_fprime(values, lambda at: loop_intensities(fit, at))
-    bread = np.linalg.inv(slopes.T / means @ slopes)
-    scores = slopes.T * (fit.history.counts[-len(means) :] / means - 1)
+    derivatives = scipy.optimize.approx_fprime(values, lambda at: loop_intensities(fit, at))
+    bread = np.linalg.inv(derivatives.T / means @ derivatives)
+    scores = derivatives.T * (fit.history.counts[-len(means) :] / means - 1)
     errors = fit.standard_errors()
     np.testing.assert_allclose(errors["se_model"], np.sqrt(bread.diagonal()), rtol=1e-4)
     np.testing.assert_allclose(
@@ -322,8 +326,10 @@ def test_what_does_not_suit_the_data_is_explained(model, reason):
 def test_the_feedback_filter_matches_scipy(length, lags, beta):
     impulse = np.random.default_rng(0).standard_normal((3, length))
     expected = scipy.signal.lfilter([1], np.bincount([0, *lags], [1, *np.negative(beta)]), impulse)
-    np.testing.assert_allclose(feed_back(impulse, lags, np.array(beta)), expected, atol=1e-10)
-    np.testing.assert_allclose(feed_back(impulse[0], lags, np.array(beta)), expected[0], atol=1e-10)
+    np.testing.assert_allclose(autoregressive_filter(impulse, lags, np.array(beta)), expected, atol=1e-10)
+    np.testing.assert_allclose(
+        autoregressive_filter(impulse[0], lags, np.array(beta)), expected[0], atol=1e-10
+    )
 
 
 def test_a_poisson_fit_warns_of_gross_overdispersion():

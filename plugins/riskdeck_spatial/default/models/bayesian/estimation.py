@@ -22,7 +22,7 @@ from riskdeck_spatial.default.models.bayesian.programs import (
     pooled_program,
 )
 from riskdeck_spatial.default.models.logistic import separation
-from riskdeck_spatial.firms.models.algebra import balancing
+from riskdeck_spatial.firms.models.algebra import standardizing_matrix
 from riskdeck_spatial.firms.models.preparation import Preparation
 
 if TYPE_CHECKING:
@@ -140,7 +140,7 @@ def _results(
     """The fields that every fit has."""
     names, estimates = preparation.parameter_names, posterior.estimates()
     design = np.column_stack([np.ones(len(outcome)), covariates])
-    transform = balancing(design)
+    transform = standardizing_matrix(design)
     point = np.linalg.solve(transform, estimates.loc[names, "estimate"].to_numpy())
     separated = separation(design @ transform, outcome, point, names)
     return {

@@ -6,7 +6,7 @@ import numpy as np
 
 from riskdeck import Array
 from riskdeck_volatility.history.models.diffusion.transition import log_bessel
-from riskdeck_volatility.history.models.likelihood import Maximum, maximise
+from riskdeck_volatility.history.models.likelihood import Maximum, maximize
 
 BOUNDS = {"kappa": (0.01, 500.0), "theta": (1e-6, 25.0), "sigma": (0.005, 25.0)}
 
@@ -23,4 +23,4 @@ def fit_cir(variance: Array, step: float) -> Maximum:
     level = variance.mean()
     persistence = np.clip(np.corrcoef(variance[:-1], variance[1:])[0, 1], 0.05, math.exp(-0.2 * step))
     start = [-math.log(persistence) / step, level, 2 * np.diff(np.sqrt(variance)).std() / math.sqrt(step)]
-    return maximise(lambda x: cir_log_density(x[0], x[1], x[2], variance, step), start, BOUNDS)
+    return maximize(lambda x: cir_log_density(x[0], x[1], x[2], variance, step), start, BOUNDS)

@@ -96,7 +96,7 @@ class HestonHistoryFit(DiffusionFit):
     def state(self, history: IndexHistory) -> tuple[float, float]:
         maturity = Maturities(history.maturity[-1:, 0])
         inferred = infer_variance(self.risk_neutral, self.quote, history.implied_vol[-1:, 0], maturity)
-        if inferred.unbent[0] == 0:
+        if inferred.exact_variance[0] == 0:
             warnings.warn(
                 "A forecast starts from an implied volatility below the lowest that the model can quote. Its "
                 "variance is then almost 0, and its VaR over a few days too low.",
@@ -125,7 +125,7 @@ def highest_kappa_theta(data: IndexHistory) -> float:
 
 
 def heston_warnings(data: IndexHistory, dynamics: Dynamics, inferred: Inferred) -> list[str]:
-    found, unreachable = drift_warnings(data), inferred.unbent == 0
+    found, unreachable = drift_warnings(data), inferred.exact_variance == 0
     if unreachable.any():
         found.append(
             f"On {unreachable.sum()} of {len(unreachable)} dates the implied volatility is below the lowest "

@@ -25,7 +25,12 @@ from riskdeck_volatility.history.models.diffusion.fit import (
 from riskdeck_volatility.history.models.diffusion.joint import JointLikelihood
 from riskdeck_volatility.history.models.diffusion.quotes import at_the_money_price
 from riskdeck_volatility.history.models.diffusion.transition import Density
-from riskdeck_volatility.history.models.likelihood import Bounds, bound_warning, climb, examine
+from riskdeck_volatility.history.models.likelihood import (
+    Bounds,
+    bound_warning,
+    maximize_locally,
+    verify_maximum,
+)
 from riskdeck_volatility.pricing import HestonParameters
 
 _LEAST_KAPPA = 0.05
@@ -88,16 +93,16 @@ class HestonIterative(Model):
         settled = False
         while not settled and len(log) < self.max_iterations:
             before = _risk_neutral(pricing)
-            variance, _, unbent = likelihood.infer(before)
-            pricing, sse = prices.minimise(pricing, unbent)
+            variance, _, exact_variance = likelihood.infer(before)
+            pricing, sse = prices.minimize(pricing, exact_variance)
             model = _risk_neutral(pricing)
             terms, bounds = partial(_terms, likelihood, model, variance), self._risk_bounds(model)
-            risk = climb(terms, risk, bounds)
+            risk = maximize_locally(terms, risk, bounds)
             pricing[3] = risk[0]
             log.append({"sse": sse, "loglik": terms(risk).sum(), **reported(_dynamics(model, risk))})
             settled = _change(before, _risk_neutral(pricing)) < self.tolerance
 
-        found, dynamics = examine(terms, risk, bounds), _dynamics(model, risk)
+        found, dynamics = verify_maximum(terms, risk, bounds), _dynamics(model, risk)
         inferred, binding = likelihood.infer(dynamics.risk_neutral()), prices.binding(pricing)
         warnings = [*found.warnings(), *(bound_warning(name, bound) for name, bound in binding.items())]
         if not settled:
@@ -189,7 +194,7 @@ class _PriceFit:
             if math.isclose(value, end, rel_tol=1e-4, abs_tol=1e-6)
         }
 
-    def minimise(self, start: Array, variance: Array) -> tuple[Array, float]:
+    def minimize(self, start: Array, variance: Array) -> tuple[Array, float]:
         free, values = self._low < self._high, start.copy()
 
         def errors(moved: Array) -> Array:

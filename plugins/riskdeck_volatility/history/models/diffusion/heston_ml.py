@@ -22,7 +22,7 @@ from riskdeck_volatility.history.models.diffusion.fit import (
 from riskdeck_volatility.history.models.diffusion.joint import FEWEST_QUOTES, JointLikelihood
 from riskdeck_volatility.history.models.diffusion.quotes import Quote
 from riskdeck_volatility.history.models.diffusion.transition import Density
-from riskdeck_volatility.history.models.likelihood import maximise
+from riskdeck_volatility.history.models.likelihood import maximize
 from riskdeck_volatility.history.simulated import SimulatedIndex
 
 
@@ -64,7 +64,7 @@ class HestonML(Model):
             "premium": (-200.0, 200.0),
             "kappa_q": self.kappa_q_bounds,
         }
-        found = maximise(lambda values: likelihood.terms(_dynamics(values)), self._start(data), bounds)
+        found = maximize(lambda values: likelihood.terms(_dynamics(values)), self._start(data), bounds)
         dynamics = _dynamics(found.values)
         inferred = likelihood.infer(dynamics.risk_neutral())
         estimates = found.estimates(lambda values: reported(_dynamics(values)))

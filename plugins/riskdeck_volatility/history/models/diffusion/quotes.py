@@ -23,7 +23,7 @@ class Inferred(NamedTuple):
     variance: Array
     log_jacobian: Array
     """log |∂ variance / ∂ implied volatility|."""
-    unbent: Array
+    exact_variance: Array
     """The exact inverse, and 0 where the quote is lower than the model's even at zero variance."""
 
 

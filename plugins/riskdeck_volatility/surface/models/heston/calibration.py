@@ -56,8 +56,8 @@ class Coordinates:
         full[self._free] = point
         linear = self._matrix @ full + self._offset
         values = np.where(self._logged, np.exp(linear), linear)
-        slopes = np.where(self._logged, values, 1)[:, None] * self._matrix[:, self._free]
-        return dict(zip(self._parameters, values.tolist(), strict=True)), slopes
+        coordinate_jacobian = np.where(self._logged, values, 1)[:, None] * self._matrix[:, self._free]
+        return dict(zip(self._parameters, values.tolist(), strict=True)), coordinate_jacobian
 
     def at_bounds(self, point: Array) -> dict[str, str]:
         """``lower``, ``upper`` or ``feller``, by parameter."""
@@ -96,9 +96,9 @@ class Calibration:
 
     def residuals(self, point: Array) -> tuple[Array, Array]:
         """Model less quote, and its derivatives in the coordinates."""
-        values, slopes = self.coordinates.values(point)
+        values, coordinate_jacobian = self.coordinates.values(point)
         volatility, jacobian = heston_volatility(values, self.quotes.options)
-        return volatility - self.quotes.implied_vol, jacobian @ slopes
+        return volatility - self.quotes.implied_vol, jacobian @ coordinate_jacobian
 
     def search(self, start: Mapping[str, float], max_evaluations: int) -> Search:
         errors: list[float] = []

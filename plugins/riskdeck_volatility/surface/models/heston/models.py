@@ -101,11 +101,11 @@ class HestonSurface(Model):
         calibration = Calibration(OptionSurface.checked(data), coordinates)
         searches = list(self._searches(calibration))
         best = min(searches, key=lambda search: search.error)
-        values, slopes = coordinates.values(best.point)
+        values, coordinate_jacobian = coordinates.values(best.point)
         parameters = HestonParameters(**{name: value for name, value in values.items() if name != "v0"})
         residuals, jacobian = best.residuals, best.jacobian
         spread = Uncertainty.of(residuals, jacobian, data.maturity, coordinates.upper - coordinates.lower)
-        uncertainty = spread.in_terms_of(slopes)
+        uncertainty = spread.in_terms_of(coordinate_jacobian)
         agreeing = [search for search in searches if search.error <= best.error * (1 + 1e-4) + 1e-8]
         converged = any(search.converged for search in agreeing)
         return HestonSurfaceFit(
