@@ -40,7 +40,13 @@ def check_limit(kind: str, amount: int, subject: str) -> None:
 
 
 def checked_horizon(horizon: object, default: int = 1) -> int:
-    """A forecast's horizon as a whole number from 1 to its limit, or ``default`` for ``None``."""
+    """A forecast's horizon as a whole number from 1 to its limit, or ``default`` for ``None``.
+
+    Examples
+    --------
+    >>> checked_horizon(None, default=10)
+    10
+    """
     if horizon is None:
         return default
     is_number = isinstance(horizon, numbers.Real) and not isinstance(horizon, bool)

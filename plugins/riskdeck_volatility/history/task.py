@@ -54,7 +54,7 @@ class Origins:
 def _schedule(data: IndexHistory, dates: int, backtest: Backtest) -> list[tuple[range, Array]]:
     """For each refit among this many dates, the positions that it trains on and those of its origins."""
     horizon, step = backtest.horizon or 1, backtest.step or 1
-    refits = 1 if backtest.kind == "holdout" else backtest.folds
+    refits = 1 if backtest.kind == "holdout" else backtest.refits or backtest.folds
     if backtest.kind == "holdout":
         backtest = replace(backtest, kind="expanding")
     first = backtest.window or max(math.ceil((dates - horizon) / 2), FEWEST_RETURNS + 1)
@@ -97,6 +97,7 @@ class IndexHistoryTask(Task):
     data_type: ClassVar[type[IndexHistory]] = IndexHistory
     metrics: ClassVar[tuple[str, ...]] = (*(metric.name for metric in METRICS), "crps", "coverage_90")
     primary_metric: ClassVar[str] = "quantile_loss"
+    reuses_fits: ClassVar[bool] = True
     baseline: ClassVar[str | None] = "historical"
     headline: ClassVar[tuple[str, ...]] = ("test.breach_rate_0.01", "test.christoffersen_p_0.01")
     simulated_source: ClassVar[type[Source]] = SimulatedIndex
@@ -146,7 +147,7 @@ class IndexHistoryTask(Task):
         return SimulatedIndex(days=400).load()
 
     def example_backtest(self) -> Backtest:
-        return Backtest(horizon=3, origins=6, folds=2)
+        return Backtest(horizon=3, origins=6, refits=2)
 
     def shuffled(self, data: IndexHistory, rng: np.random.Generator) -> IndexHistory:
         frame = data.as_input().iloc[rng.permutation(len(data))]

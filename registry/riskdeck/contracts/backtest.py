@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -18,7 +18,13 @@ BacktestKind = Literal["default", "none", "holdout", "expanding", "rolling", "fo
 
 @dataclass(frozen=True, kw_only=True)
 class Backtest(Settings):
-    """How to test out of sample. Lengths are in the data's periods, and ``None`` is the task's default."""
+    """How to test out of sample. Lengths are in the data's periods, and ``None`` is the task's default.
+
+    Examples
+    --------
+    >>> Backtest(horizon=4).with_defaults(kind="holdout", horizon=10).horizon
+    4
+    """
 
     group: ClassVar[str] = "backtest"
 
@@ -35,10 +41,12 @@ class Backtest(Settings):
     """Training length of a rolling backtest."""
     folds: int | None = None
     """Number of folds of a cross-section."""
+    refits: int | None = field(default=None, metadata={"optional": True})
+    """Number of fits, where a task forecasts from many origins with each. ``folds`` also sets it."""
 
     def validate(self) -> None:
-        for name, least in {"horizon": 1, "gap": 0, "origins": 1, "step": 1, "window": 1, "folds": 2}.items():
-            value = getattr(self, name)
+        for name in ("horizon", "gap", "origins", "step", "window", "folds", "refits"):
+            value, least = getattr(self, name), {"gap": 0, "folds": 2}.get(name, 1)
             self.require(value is None or value >= least, name, f"at least {least}")
         check_limit("horizon", self.horizon or 0, "backtest.horizon")
 
@@ -64,6 +72,20 @@ def time_splits(periods: int, backtest: Backtest, min_train: int = 1) -> list[Ti
 
     Unless set, the horizon is 1, the gap 0, the step the horizon, the origins fill the last third of the
     periods, and a rolling window is as long as the first training set.
+
+    Parameters
+    ----------
+    periods : int
+        The length of the series.
+    backtest : Backtest
+        With the task's defaults filled in.
+    min_train : int
+        The fewest periods that a model may be fitted on.
+
+    Examples
+    --------
+    >>> [split.test for split in time_splits(10, Backtest(kind="expanding", origins=2))]
+    [range(8, 9), range(9, 10)]
     """
     if backtest.kind not in ("holdout", "expanding", "rolling"):
         raise InputError(
@@ -101,7 +123,23 @@ class Unstratified(np.random.Generator):
 
 
 def stratified_folds(strata: Array, folds: int, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
-    """Training and test positions of random folds that share out each stratum evenly."""
+    """Training and test positions of random folds that share out each stratum evenly.
+
+    Parameters
+    ----------
+    strata : array
+        A label for each row, such as its outcome.
+    folds : int
+        Their number.
+    rng : numpy.random.Generator
+        The one that ``Task.splits`` was given.
+
+    Examples
+    --------
+    >>> events = np.array([0, 0, 0, 0, 1, 1])
+    >>> [int(events[test].sum()) for _, test in stratified_folds(events, 2, np.random.default_rng(0))]
+    [1, 1]
+    """
     if folds > len(strata):
         raise InputError(f"backtest.folds={folds} is more than the {len(strata)} observations.")
     shuffled = rng.permutation(len(strata))

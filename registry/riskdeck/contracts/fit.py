@@ -37,7 +37,13 @@ def estimate_table(
     lower: ArrayLike | None = None,
     upper: ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """The table for ``Fit.estimates``. The 95% interval is Wald's unless its ends are given."""
+    """The table for ``Fit.estimates``. The 95% interval is Wald's unless its ends are given.
+
+    Examples
+    --------
+    >>> estimate_table(["rho"], [0.5], se=[0.1]).round(2).loc["rho"].tolist()
+    [0.5, 0.1, 0.3, 0.7]
+    """
     estimate = np.asarray(values, dtype=float)
     error = np.full(len(names), np.nan) if se is None else np.asarray(se, dtype=float)
     low = estimate - _Z_975 * error if lower is None else np.asarray(lower, dtype=float)
@@ -55,7 +61,13 @@ def _labels(names: tuple[str, ...], title: str | None) -> pd.Index:
 
 
 def likelihood_statistics(loglik: float, npar: int, nobs: int) -> dict[str, float]:
-    """``loglik``, ``npar``, ``nobs``, ``aic`` and ``bic``, for ``Fit.statistics``."""
+    """``loglik``, ``npar``, ``nobs``, ``aic`` and ``bic``, for ``Fit.statistics``.
+
+    Examples
+    --------
+    >>> likelihood_statistics(loglik=-50, npar=2, nobs=40)["aic"]
+    104.0
+    """
     return {
         "loglik": float(loglik),
         "npar": npar,

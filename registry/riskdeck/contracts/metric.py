@@ -19,6 +19,12 @@ class Metric:
     Give ``loss`` for a mean of one number an observation, ``score`` for anything else, or both. The table
     that ``score`` sees has the task's truth columns, ``prediction``, ``lower`` and ``upper`` (90%), the
     task's extra columns, and each ``loss`` under its metric's name. A NaN result is not logged.
+
+    Examples
+    --------
+    >>> worst = Metric("worst", "min", score=lambda rows: (rows["observed"] - rows["prediction"]).abs().max())
+    >>> worst.value(pd.DataFrame({"observed": [1, 5], "prediction": [2, 2]}))
+    3.0
     """
 
     name: str

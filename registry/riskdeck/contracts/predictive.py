@@ -50,7 +50,20 @@ class Predictive(ABC):
 
 
 class Samples(Predictive):
-    """Equally likely ``draws`` of shape (draws, n). ``point`` replaces their mean as the point forecast."""
+    """Distributions given by equally likely draws.
+
+    Parameters
+    ----------
+    draws : array_like
+        Of shape (draws, outcomes).
+    point : array_like, optional
+        The point forecasts, if they are not the draws' means.
+
+    Examples
+    --------
+    >>> Samples([[1], [2], [6]]).quantile(0.5).tolist()
+    [2.0]
+    """
 
     def __init__(self, draws: ArrayLike, point: ArrayLike | None = None) -> None:
         # Sorting a row an outcome, once, makes every quantile and score cheap.
@@ -81,6 +94,19 @@ class Samples(Predictive):
 
 
 class Normal(Predictive):
+    """Normal distributions.
+
+    Parameters
+    ----------
+    mean, sd : array_like
+        One for each outcome, or a single ``sd`` for all.
+
+    Examples
+    --------
+    >>> Normal([0, 10], 1).quantile(0.975).round(2).tolist()
+    [1.96, 11.96]
+    """
+
     def __init__(self, mean: ArrayLike, sd: ArrayLike) -> None:
         self._mean = np.asarray(mean, dtype=float)
         self.sd = np.broadcast_to(np.asarray(sd, dtype=float), self._mean.shape)
@@ -104,7 +130,20 @@ class Normal(Predictive):
 
 
 class Bernoulli(Predictive):
-    """Events with a ``probability`` each. ``bounds`` is a 90% interval for that probability."""
+    """Events that happen or not.
+
+    Parameters
+    ----------
+    probability : array_like
+        Of each event.
+    bounds : tuple of arrays, optional
+        A 90% interval for that probability.
+
+    Examples
+    --------
+    >>> Bernoulli([0.02, 0.1]).point().tolist()
+    [0.02, 0.1]
+    """
 
     def __init__(self, probability: ArrayLike, bounds: tuple[Array, Array] | None = None) -> None:
         self.probability = np.asarray(probability, dtype=float)
@@ -132,7 +171,14 @@ class Bernoulli(Predictive):
 
 
 class Parametric(Predictive):
-    """A frozen SciPy distribution with parameters of length n, such as ``scipy.stats.poisson(means)``."""
+    """A frozen SciPy distribution with parameters of length n, such as ``scipy.stats.poisson(means)``.
+
+    Examples
+    --------
+    >>> import scipy.stats
+    >>> Parametric(scipy.stats.poisson([2, 20])).quantile(0.5).tolist()
+    [2.0, 20.0]
+    """
 
     def __init__(self, distribution: Any) -> None:
         self.distribution = distribution

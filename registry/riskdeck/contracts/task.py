@@ -67,6 +67,8 @@ class Task(ABC):
     """False where models give likelihoods of different things, so that AIC must not rank them."""
     baseline: ClassVar[str | None] = None
     """The name of the model with no skill, which any useful one beats."""
+    reuses_fits: ClassVar[bool] = False
+    """Whether one fit forecasts from many origins, so that ``backtest.refits`` applies."""
     simulated_source: ClassVar[type[Source]]
     """The data used where none is named."""
     template_module: ClassVar[str | None] = None

@@ -38,9 +38,27 @@ def evaluate(
     *,
     scored: pd.DataFrame | None = None,
 ) -> Evaluation:
-    """Fit ``model`` on all of ``data``, then backtest it. ``on_fold`` hears of each finished fold.
+    """Fit ``model`` on all of ``data``, then backtest it.
 
-    With ``scored``, another run's table of predictions, only the rows that it has too are scored.
+    Parameters
+    ----------
+    model : Model
+        Any model of a registered task.
+    data : Data
+        Of that task's type.
+    backtest : Backtest, optional
+        By default the task's own.
+    seed : int
+        Of the folds, and of all that the model draws.
+    on_fold : callable, optional
+        Called with the number of each finished fold.
+    scored : DataFrame, optional
+        Another run's table of predictions. Only the rows that it has too are scored.
+
+    Returns
+    -------
+    Evaluation
+        The fit, the metrics, and a row for each prediction.
     """
     registry = get_registry()
     task = registry.tasks.find(model.task)
@@ -62,6 +80,10 @@ def evaluate(
 
 
 def backtest_splits(task: Task, data: Data, backtest: Backtest, seed: int) -> Iterable[Split]:
+    if backtest.refits is not None and not task.reuses_fits:
+        raise InputError(
+            f"backtest.refits does not apply to the {task.name} task, which refits in every fold."
+        )
     return task.splits(data, backtest, _stream(seed, _SPLITS))
 
 

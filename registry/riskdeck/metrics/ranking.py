@@ -22,7 +22,13 @@ def _ties(scores: Array) -> tuple[Array, Array, Array]:
 
 
 def merge_ties(prediction: ArrayLike) -> Array:
-    """The predictions, with those made equal that differ only by rounding."""
+    """The predictions, with those made equal that differ only by rounding.
+
+    Examples
+    --------
+    >>> len(set(merge_ties([0.1 + 0.2, 0.3])))
+    1
+    """
     scores = np.array(prediction, dtype=float)
     order, starts, sizes = _ties(scores)
     scores[order] = np.repeat(scores[order[starts]], sizes)
@@ -41,14 +47,36 @@ def _in_predicted_order(observed: ArrayLike, prediction: ArrayLike) -> Array:
 
 
 def concordance_curve(observed: ArrayLike, prediction: ArrayLike) -> Array:
-    """C_i: the share of the outcomes' total in the i lowest predictions. Lorenz's curve if they agree."""
+    """C_i: the share of the outcomes' total in the i lowest predictions. Lorenz's curve if they agree.
+
+    Parameters
+    ----------
+    observed, prediction : array_like
+        The outcomes, and scores that rise with them.
+
+    Examples
+    --------
+    >>> concordance_curve([3, 1], [0.9, 0.1]).tolist()
+    [0.25, 1.0]
+    """
     ordered = _in_predicted_order(observed, prediction)
     total = ordered.sum()
     return np.cumsum(ordered) / total if total > 0 else np.full(len(ordered), np.nan)
 
 
 def rg(observed: ArrayLike, prediction: ArrayLike) -> float:
-    """The Rank Graduation index Σ (C_i − i/n)² / (i/n). It has no sign: a reversed order scores high too."""
+    """The Rank Graduation index Σ (C_i − i/n)² / (i/n). It has no sign: a reversed order scores high too.
+
+    Parameters
+    ----------
+    observed, prediction : array_like
+        The outcomes, and scores that rise with them.
+
+    Examples
+    --------
+    >>> round(rg([0, 0, 1, 1], [0.1, 0.2, 0.3, 0.4]), 3)
+    0.833
+    """
     curve = concordance_curve(observed, prediction)
     diagonal = np.arange(1, len(curve) + 1) / len(curve)
     return float(((curve - diagonal) ** 2 / diagonal).sum())
@@ -58,6 +86,16 @@ def rga(observed: ArrayLike, prediction: ArrayLike) -> float:
     """Signed rank accuracy (1 + G(prediction) / G(observed)) / 2, with G = Σ (i/n − C_i).
 
     It is 1 for a perfect order, 0 for a reversed one, and the AUC for a binary outcome.
+
+    Parameters
+    ----------
+    observed, prediction : array_like
+        The outcomes, and scores that rise with them.
+
+    Examples
+    --------
+    >>> rga([1, 5, 2], [0.1, 0.9, 0.4])
+    1.0
     """
     outcomes = np.asarray(observed, dtype=float)
     if len(outcomes) == 0 or outcomes.min() == outcomes.max():
@@ -69,7 +107,20 @@ def rga(observed: ArrayLike, prediction: ArrayLike) -> float:
 
 
 def auc(observed: ArrayLike, prediction: ArrayLike) -> float:
-    """The area under the ROC curve of a 0/1 outcome."""
+    """The area under the ROC curve of a 0/1 outcome.
+
+        AUC = P(an event's score > a non-event's) + P(a tie) / 2
+
+    Parameters
+    ----------
+    observed, prediction : array_like
+        The outcomes, and scores that rise with them.
+
+    Examples
+    --------
+    >>> auc([0, 1, 0, 1], [0.1, 0.2, 0.3, 0.4])
+    0.75
+    """
     outcomes = np.asarray(observed, dtype=float)
     return rga(outcomes, prediction) if ((outcomes == 0) | (outcomes == 1)).all() else math.nan
 
@@ -89,14 +140,33 @@ def _inspected(share: float, firms: int) -> int:
 
 
 def qrec(observed: ArrayLike, prediction: ArrayLike, share: float) -> float:
-    """The share of all events found among the ``ceil(share · n)`` highest predictions."""
+    """The share of all events found among the ``ceil(share · n)`` highest predictions.
+
+    Parameters
+    ----------
+    observed, prediction : array_like
+        The outcomes, and scores that rise with them.
+    share : float
+        The share of the rows that is inspected.
+
+    Examples
+    --------
+    >>> qrec([0, 1, 0, 1], [0.1, 0.2, 0.3, 0.4], share=0.25)
+    0.5
+    """
     ordered = _in_predicted_order(observed, prediction)[::-1]
     events = ordered.sum()
     return float(ordered[: _inspected(share, len(ordered))].sum() / events) if events > 0 else math.nan
 
 
 def qrec_bound(observed: ArrayLike, share: float) -> float:
-    """The QREC of a perfect ranking."""
+    """The QREC of a perfect ranking.
+
+    Examples
+    --------
+    >>> qrec_bound([0, 1, 1, 1, 1], share=0.4)
+    0.5
+    """
     outcomes = np.asarray(observed, dtype=float)
     events = outcomes.sum()
     return float(min(1.0, _inspected(share, len(outcomes)) / events)) if events > 0 else math.nan

@@ -122,6 +122,12 @@ def write_table(
 
     Without a ``format``, the screen gets aligned text, and a file JSON, xlsx or Parquet by its suffix, or
     else CSV.
+
+    Examples
+    --------
+    >>> write_table(pd.DataFrame({"note": ["=1+1"]}), "csv")  # doctest: +NORMALIZE_WHITESPACE
+    note
+    '=1+1
     """
     if path is None:
         sys.stdout.write(_AS_TEXT[format or "table"](frame))

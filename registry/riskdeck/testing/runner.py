@@ -22,7 +22,20 @@ class CheckResult(NamedTuple):
 
 
 def check_model(model: Model | type[Model] | str, seed: int = 0) -> list[CheckResult]:
-    """Check a model, a model class or a registered name on its task's example data."""
+    """Check a model, a model class or a registered name on its task's example data.
+
+    Parameters
+    ----------
+    model : Model, type or str
+        A class or a name is checked with the settings of its ``for_checks``.
+    seed : int
+        Of all that the model draws.
+
+    Returns
+    -------
+    list of CheckResult
+        Each check's name, status and reason.
+    """
     if isinstance(model, str):
         model = get_registry().models.find(model)
     if isinstance(model, type):

@@ -13,7 +13,13 @@ _RUN = re.compile(r"(?:runs:/+)?([0-9a-f]{4,32})(?:/model)?/?")
 
 
 def load_fit(reference: str | Path) -> Fit:
-    """Load a fit: a folder, a run's id, ``runs:/ID``, ``models:/NAME@ALIAS`` or ``models:/NAME/VERSION``."""
+    """Load a saved, logged or registered fit.
+
+    Parameters
+    ----------
+    reference : str or Path
+        A folder, a run's id, ``runs:/ID``, ``models:/NAME@ALIAS`` or ``models:/NAME/VERSION``.
+    """
     text = str(reference)
     if text.startswith("models:"):
         from riskdeck.tracking.version_files import find_version

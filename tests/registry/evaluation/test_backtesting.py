@@ -51,3 +51,8 @@ def test_a_notebook_needs_neither_hydra_nor_mlflow(toy, tmp_path):
         "print([name for name in ('hydra', 'omegaconf', 'mlflow') if name in sys.modules])"
     )
     assert run([sys.executable, "-c", code], tmp_path).stdout.strip() == "[]"
+
+
+def test_refits_are_refused_where_every_fold_is_fitted_anew(toy):
+    with pytest.raises(InputError, match=r"backtest\.refits does not apply"):
+        evaluate(toy.Mean(), toy.SimulatedLevels().load(), Backtest(refits=2))

@@ -28,7 +28,19 @@ def read_table(
 ) -> Table:
     """Read a file, or wrap a data frame so that it gets the same checks and messages.
 
-    ``prefix`` is where ``options`` sit on the command line, for the messages that name one of them.
+    Parameters
+    ----------
+    source : path, DataFrame or Table
+        The format of a file is seen from its content.
+    options : ReadOptions, optional
+        For what the file leaves in doubt, such as its decimal mark.
+    prefix : str
+        Where ``options`` sit on the command line, for the messages that name one of them.
+
+    Examples
+    --------
+    >>> read_table(pd.DataFrame({"ratio": ["0.5", "2"]})).numbers("ratio").tolist()
+    [0.5, 2.0]
     """
     if isinstance(source, Table):
         return source

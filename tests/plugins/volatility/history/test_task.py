@@ -40,6 +40,7 @@ def test_the_default_forecasts_daily_over_the_later_half_and_refits_yearly(histo
 def test_the_backtest_settings_are_honoured(history):
     folds = splits(history, window=200, horizon=10, step=5, origins=40, folds=4)
     assert [(len(fold.train), len(fold.truth)) for fold in folds] == [(200, 10)] * 4
+    assert [len(fold.truth) for fold in splits(history, origins=40, refits=4)] == [10] * 4
     assert folds[-1].truth["observed"].iloc[-1] == pytest.approx(history.returns[-10:].sum())
     assert len(splits(history, kind="holdout")) == 1
 
