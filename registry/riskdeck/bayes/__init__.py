@@ -4,7 +4,8 @@ Importing this package is cheap: PyMC, nutpie, ArviZ and xarray are loaded when 
 """
 
 from riskdeck.bayes.chains import Chains
+from riskdeck.bayes.density import Density
 from riskdeck.bayes.model import BayesianModel
 from riskdeck.bayes.posterior import Posterior
 
-__all__ = ["BayesianModel", "Chains", "Posterior"]
+__all__ = ["BayesianModel", "Chains", "Density", "Posterior"]

@@ -62,7 +62,7 @@ def _largest_split_rhat(values: Array) -> float:
     return float(np.sqrt((half - 1) / half + ratio.max()))
 
 
-def mixes(diagnostics: Mapping[str, float]) -> bool:
+def has_mixed(diagnostics: Mapping[str, float]) -> bool:
     return diagnostics["rhat_max"] <= _MAX_RHAT and diagnostics["ess_bulk_min"] >= _MIN_ESS
 
 

@@ -1,4 +1,4 @@
-"""Loading ArviZ, which PyMC and nutpie import too, without its side effects."""
+"""Loading ArviZ, and the libraries that import it, without its side effects."""
 
 import importlib
 import warnings
@@ -13,3 +13,8 @@ def load_arviz() -> ModuleType:
         except FileNotFoundError:
             # Processes that import it together race to rename the date stamp of its daily notice.
             return importlib.import_module("arviz")
+
+
+def load_pymc() -> ModuleType:
+    load_arviz()
+    return importlib.import_module("pymc")

@@ -1,33 +1,51 @@
-"""The base of a model that is written in PyMC and sampled with nutpie."""
+"""The base of a model that is stated in PyMC and sampled with nutpie."""
 
-from collections.abc import Mapping
+import functools
+import warnings
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from riskdeck.bayes.chains import Chains
-from riskdeck.bayes.compiling import Builder, compile_density
+from riskdeck.bayes.density import Density
+from riskdeck.bayes.libraries import load_pymc
+from riskdeck.bayes.pyfunc import pyfunc_fault, sample_density
 from riskdeck.bayes.retrying import until_converged
-from riskdeck.bayes.sampling import run_nuts
+from riskdeck.bayes.sampling import Nuts, pymc_sampler
 from riskdeck.contracts.model import Model
+from riskdeck.errors import InputError
 from riskdeck.limits import check_limit
 from riskdeck.storage.arrays import Seed
 
 
 @dataclass(frozen=True, kw_only=True)
 class BayesianModel(Model):
-    """A model with the sampler's settings. A subclass may give them other defaults."""
+    """A model that ``to_pymc`` defines, with the sampler's settings.
+
+    A subclass writes ``to_pymc``, and a ``fit`` that calls ``sample_posterior``.
+
+    Parameters
+    ----------
+    chains : int
+        Chains, at least 2.
+    draws : int, optional
+        Draws a chain, after tuning. ``None`` takes 1,000, and tries again with up to 10,000, or with smaller
+        steps, if those do not converge.
+    tune : int
+        Tuning draws a chain.
+    target_accept : float
+        Nearer 1 takes smaller steps: slower, with fewer divergences.
+    posterior_mb : float
+        The size to which the draws that the fit keeps are thinned, in megabytes.
+    """
 
     chains: int = 4
     draws: int | None = None
-    """Draws a chain, after tuning. ``None`` takes 1,000, and tries again with up to 10,000, or with smaller
-    steps, if those do not converge."""
     tune: int = 400
     target_accept: float = 0.8
-    """Nearer 1 takes smaller steps: slower, with fewer divergences."""
     posterior_mb: float = 20.0
-    """The size to which the draws that the fit keeps are thinned, in megabytes."""
 
     def validate(self) -> None:
         super().validate()
@@ -45,24 +63,86 @@ class BayesianModel(Model):
     def for_checks(self) -> Self:
         return replace(self, chains=2, draws=200, tune=150)
 
-    def sample(
-        self, build: Builder, data: Mapping[str, Any], rng: Seed = None, jitter: float = 1.0
-    ) -> Chains:
-        """Draw from the posterior of the PyMC model that ``build`` declares.
+    def to_pymc(self, data: Any) -> Any:
+        """The model's definition on ``data``, as a ``pymc.Model``."""
+        raise NotImplementedError(f"The model {self.name} has no PyMC statement: give it a to_pymc(data).")
 
-        ``build(variables)`` runs inside a model context and gets each entry of ``data`` as a PyTensor
-        variable of unknown shape. It is compiled once for each ``build`` and each set of names, types and
-        ranks in ``data``. So pass a module-level function (or a frozen dataclass with ``__call__``), and
-        put all that varies into ``data``, priors included. Variables and deterministics are recorded unless
-        their name starts with an underscore. Chains start within ``jitter`` of the model's initial point,
-        on the unconstrained scale. The draws depend on ``rng`` alone, not on the number of cores.
+    def fast_density(self, data: Any) -> Density | None:
+        """The posterior of ``to_pymc(data)`` with a hand-written gradient, if the model has one."""
+        return None
+
+    @property
+    def overrides_statement(self) -> bool:
+        """Whether ``to_pymc`` comes from a later subclass than ``fast_density``, which then is not used."""
+        owners = (vars(kind) for kind in type(self).__mro__)
+        return "fast_density" not in next(own for own in owners if own.keys() & {"to_pymc", "fast_density"})
+
+    def sample_posterior(self, data: Any, rng: Seed = None, required: tuple[str, ...] = ()) -> Chains:
+        """Draw from the posterior of ``to_pymc(data)``, through ``fast_density`` where that stands for it.
+
+        Parameters
+        ----------
+        data : Data
+        rng : int or numpy.random.Generator, optional
+            The draws depend on it alone, not on the number of cores.
+        required : tuple of str
+            Variables that the fit needs, and that a subclass's statement must therefore keep.
+
+        Returns
+        -------
+        Chains
+            The random variables and deterministics whose names do not start with an underscore.
         """
-        density, seed = compile_density(build, data), int(np.random.default_rng(rng).integers(2**63))
+        if not self.overrides_statement and (density := self.fast_density(data)):
+            if not (fault := pyfunc_fault()):
+                sampler = functools.partial(sample_density, density)
+                return self._run(sampler, len(density.initial_point), rng)
+            warnings.warn(
+                f"This version of nutpie cannot sample the fast density of {self.name} ({fault}). "
+                "Its PyMC statement is sampled instead, which is slower.",
+                stacklevel=2,
+            )
+        load_pymc()
+        statement = self.to_pymc(data)
+        sampled = {each.name for each in (*statement.free_RVs, *statement.deterministics)}
+        if missing := [name for name in required if name not in sampled]:
+            raise InputError(
+                f"to_pymc of the model {self.name} must have a random variable or a pm.Deterministic "
+                f"called {', '.join(missing)}, since the forecasts use it."
+            )
+        return self._run_pymc(statement, True, rng)
+
+    def sample(
+        self,
+        build: Callable[[Mapping[str, Any]], object],
+        data: Mapping[str, Any],
+        rng: Seed = None,
+        jitter: float = 1.0,
+    ) -> Chains:
+        """Draw from the PyMC model that ``build(variables)`` declares inside a model context.
+
+        ``build`` gets each entry of ``data`` as a PyTensor variable. Chains start within 1 of the model's
+        initial point on the unconstrained scale, or at that point if ``jitter`` is less than 1.
+        """
+        pymc = load_pymc()
+        import pytensor
+
+        with pymc.Model(model=None) as statement:
+            build({name: pytensor.shared(np.array(value), name=name) for name, value in data.items()})
+        return self._run_pymc(statement, jitter >= 1, rng)
+
+    def _run_pymc(self, statement: Any, jitter: bool, rng: Seed) -> Chains:
+        sampler, parameters = pymc_sampler(statement, jitter)
+        return self._run(sampler, parameters, rng)
+
+    def _run(self, sampler: Callable[[Nuts], Chains], parameters: int, rng: Seed) -> Chains:
+        seed = int(np.random.default_rng(rng).integers(2**63))
 
         def run(draws: int, target_accept: float) -> Chains:
-            settings = {"chains": self.chains, "tune": self.tune, "draws": draws, "seed": seed}
-            return run_nuts(density, target_accept=target_accept, jitter=jitter, **settings)
+            return sampler(
+                Nuts(chains=self.chains, tune=self.tune, draws=draws, target_accept=target_accept, seed=seed)
+            )
 
         if self.draws is None:
-            return until_converged(run, self.target_accept, len(density.centre))
+            return until_converged(run, self.target_accept, parameters)
         return run(self.draws, self.target_accept)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from riskdeck.bayes.chains import Chains
-from riskdeck.bayes.diagnostics import diagnose, diverges, mixes, summarise
+from riskdeck.bayes.diagnostics import diagnose, diverges, has_mixed, summarise
 
 _FIRST_DRAWS = 1000
 _MOST_DRAWS = 10_000
@@ -33,7 +33,7 @@ def until_converged(run: Callable[[int, float], Chains], target_accept: float, p
         diagnostics = diagnose(summarise(watched), (), chains.stats)
         affordable = min(_MOST_DRAWS, draws * _MOST_WORK / (parameters * chains.stats["n_steps"].sum()))
         longer = draws
-        if not mixes(diagnostics):
+        if not has_mixed(diagnostics):
             wanted = draws * max(2, _AIMED_ESS / max(diagnostics["ess_bulk_min"], 1))
             longer = _FIRST_DRAWS * math.floor(min(wanted, affordable) / _FIRST_DRAWS)
         if diverges(diagnostics, chains.stats["diverging"].size) and affordable >= draws:

@@ -1,14 +1,14 @@
 """Running nutpie's No-U-Turn sampler, and keeping no more of its draws than fits in memory."""
 
-import itertools
+import warnings
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from riskdeck.bayes.chains import Chains
-from riskdeck.bayes.compiling import Density
 from riskdeck.limits import available_cores
 from riskdeck.storage.arrays import Array
 
@@ -24,89 +24,101 @@ _STATS = {
 }
 
 
-class _Recorder:
-    """Stores the draws itself: nutpie would keep all of them, tuning included, in double precision."""
+@dataclass(frozen=True, kw_only=True)
+class Nuts:
+    """The settings of one attempt at sampling."""
 
-    def __init__(self, density: Density, chains: int, tune: int, draws: int) -> None:
-        self._density, self._tune = density, tune
-        examples = dict(zip(density.names, density.evaluate(density.centre)[2:], strict=True))
-        self._large = {name for name, value in examples.items() if value.size > _LARGE_VARIABLE}
-        bytes_a_draw = 4 * sum(examples[name].size for name in self._large)
+    chains: int
+    tune: int
+    draws: int
+    target_accept: float
+    seed: int
+
+    def traces(self, compiled: Callable[[int], Any], threads: int) -> Iterator[Any]:
+        """Sample ``compiled(chain)`` for each chain, ``threads`` at a time, and yield the traces in order."""
+        import nutpie
+        from threadpoolctl import threadpool_limits
+
+        def start(chain: int) -> Any:
+            seed = int(np.random.default_rng([self.seed, chain]).integers(2**63))
+            settings = {"tune": self.tune, "draws": self.draws, "target_accept": self.target_accept}
+            # A blocking call would swallow Ctrl-C and return the unfinished chain as a result.
+            return nutpie.sample(
+                compiled(chain), chains=1, cores=1, progress_bar=False, blocking=False, seed=seed, **settings
+            )
+
+        # One sampler a chain, so that what it holds for every draw is freed when the chain ends.
+        waiting = deque(range(self.chains))
+        running: deque[Any] = deque()
+        with threadpool_limits(1):
+            try:
+                while waiting or running:
+                    while waiting and len(running) < threads:
+                        running.append(start(waiting.popleft()))
+                    trace = running[0].wait()
+                    running.popleft()
+                    yield trace
+            except KeyboardInterrupt:
+                for sampler in running:
+                    sampler.cancel()
+                raise
+
+
+class Recorder:
+    """Keeps every draw of small variables, and thins large ones in single precision."""
+
+    def __init__(self, example: Mapping[str, Array], nuts: Nuts) -> None:
+        self._large = {name for name, value in example.items() if np.size(value) > _LARGE_VARIABLE}
+        bytes_a_draw = 4 * sum(example[name].size for name in self._large)
         affordable = min(_THINNED_DRAWS, _THINNED_BYTES // max(bytes_a_draw, 1))
-        self.kept = min(draws, max(affordable // chains, 4))
-        self._step = draws // self.kept
-        self.draws = {
-            name: np.full((chains, self.kept, *value.shape), np.nan, np.float32)
+        self._kept = min(nuts.draws, max(affordable // nuts.chains, 4))
+        self._step = nuts.draws // self._kept
+        self._draws = {
+            name: np.full((nuts.chains, self._kept, *value.shape), np.nan, np.float32)
             if name in self._large
-            else np.full((chains, draws, *value.shape), np.nan)
-            for name, value in examples.items()
+            else np.full((nuts.chains, nuts.draws, *np.shape(value)), np.nan)
+            for name, value in example.items()
         }
 
-    def for_chain(self, chain: int) -> Callable[[Array], dict[str, Array]]:
-        counter = itertools.count(-self._tune)
-
-        def record(point: Array) -> dict[str, Array]:
-            if (draw := next(counter)) >= 0:
-                self._store(chain, draw, point)
-            return {"placeholder": np.zeros(1)}
-
-        return record
-
-    def _store(self, chain: int, draw: int, point: Array) -> None:
+    def store(self, chain: int, draw: int, variables: Mapping[str, Array]) -> None:
         slot, remainder = divmod(draw, self._step)
-        for name, value in zip(self._density.names, self._density.evaluate(point)[2:], strict=True):
+        for name, value in variables.items():
             if name not in self._large:
-                self.draws[name][chain, draw] = value
-            elif remainder == 0 and slot < self.kept:
-                self.draws[name][chain, slot] = value
+                self._draws[name][chain, draw] = value
+            elif remainder == 0 and slot < self._kept:
+                self._draws[name][chain, slot] = value
+
+    def chains(self, sample_stats: list[Any]) -> Chains:
+        stats = {
+            name: np.concatenate([each[key].to_numpy() for each in sample_stats])
+            for name, key in _STATS.items()
+        }
+        return Chains(self._draws, stats, self._kept)
 
 
-def run_nuts(
-    density: Density, *, chains: int, tune: int, draws: int, target_accept: float, jitter: float, seed: int
-) -> Chains:
+def pymc_sampler(model: Any, jitter: bool = True) -> tuple[Callable[[Nuts], Chains], int]:
+    """Compile a PyMC model in nutpie's documented way, into a sampler and its number of parameters."""
     import nutpie
-    from nutpie.compiled_pyfunc import from_pyfunc
-    from threadpoolctl import threadpool_limits
+    import pytensor
+    from filelock import FileLock
 
-    def log_density(point: Array) -> tuple[float, Array]:
-        outputs = density.evaluate(point)
-        return float(outputs[0]), outputs[1]
+    names = [each.name for each in (*model.free_RVs, *model.deterministics) if each.name[0] != "_"]
+    # PyTensor's Numba cache is not safe from two writers. Without a C compiler it folds constants in Python.
+    with (
+        FileLock(pytensor.config.base_compiledir / "riskdeck.lock"),
+        pytensor.config.change_flags(cxx=""),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS|Loop fusion failed")
+        compiled = nutpie.compile_pymc_model(model, var_names=names, jitter_rvs=None if jitter else set())
 
-    def initial_point(chain_seed: int) -> Array:
-        return density.centre + np.random.default_rng(chain_seed).uniform(
-            -jitter, jitter, len(density.centre)
-        )
+    def sample(nuts: Nuts) -> Chains:
+        recorder, sample_stats = Recorder({name: np.empty(compiled.shapes[name]) for name in names}, nuts), []
+        for chain, trace in enumerate(nuts.traces(lambda _: compiled, available_cores())):
+            values = {name: trace.posterior[name].to_numpy()[0] for name in names}
+            for draw in range(nuts.draws):
+                recorder.store(chain, draw, {name: values[name][draw] for name in names})
+            sample_stats.append(trace.sample_stats)
+        return recorder.chains(sample_stats)
 
-    def start(chain: int) -> Any:
-        model = from_pyfunc(
-            len(density.centre),
-            lambda: log_density,
-            lambda *_: recorder.for_chain(chain),
-            [np.dtype(float)],
-            [(1,)],
-            ["placeholder"],
-            make_initial_point_fn=initial_point,
-        )
-        chain_seed = int(np.random.default_rng([seed, chain]).integers(2**63))
-        settings = {"tune": tune, "draws": draws, "target_accept": target_accept, "seed": chain_seed}
-        # A blocking call would swallow Ctrl-C and return the unfinished chain as a result.
-        return nutpie.sample(model, chains=1, cores=1, progress_bar=False, blocking=False, **settings)
-
-    recorder, waiting, finished = _Recorder(density, chains, tune, draws), deque(range(chains)), []
-    # One sampler a chain: each holds two unused vectors for every draw, which are freed when it ends.
-    running: deque[Any] = deque()
-    with threadpool_limits(1):
-        try:
-            while waiting or running:
-                while waiting and len(running) < available_cores():
-                    running.append(start(waiting.popleft()))
-                finished.append(running[0].wait().sample_stats)
-                running.popleft()
-        except KeyboardInterrupt:
-            for sampler in running:
-                sampler.cancel()
-            raise
-    stats = {
-        name: np.concatenate([each[key].to_numpy() for each in finished]) for name, key in _STATS.items()
-    }
-    return Chains(recorder.draws, stats, recorder.kept)
+    return sample, compiled.n_dim

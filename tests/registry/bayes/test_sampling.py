@@ -5,12 +5,13 @@ import subprocess
 import sys
 import threading
 from dataclasses import dataclass, replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from riskdeck import InputError
-from riskdeck.bayes import BayesianModel, Posterior, compiling
+from riskdeck.bayes import BayesianModel, Density, Posterior, pyfunc
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,8 +19,27 @@ class GroupMeans(BayesianModel):
     name = "group_means"
     task = "none"
 
+    def to_pymc(self, data):
+        import pymc as pm
+
+        with pm.Model() as model:
+            group_means({"y": data, "prior_sd": 2.0})
+        return model
+
+    def fast_density(self, data):
+        def log_density(point):
+            mean, offsets = point[0], point[1:]
+            errors = data - mean - offsets
+            total = -0.5 * (mean**2 / 4 + offsets @ offsets + errors @ errors)
+            return total, np.append(errors.sum() - mean / 4, errors - offsets)
+
+        def variables(point):
+            return {"mean": point[0], "groups": point[0] + point[1:]}
+
+        return Density(log_density, variables, np.zeros(1 + len(data)), parallel=True)
+
     def fit(self, data, rng=None):
-        return self.sample(group_means, {"y": data, "prior_sd": 2.0}, rng)
+        return self.sample_posterior(data, rng, required=("mean",))
 
 
 def group_means(data):
@@ -40,8 +60,11 @@ def observations(size):
 @pytest.mark.parametrize("size", [1, 12, 300])
 def test_draws_match_the_conjugate_posterior(size):
     y = observations(size)
-    chains = GroupMeans().fit(y, 0)
-    precision = 1 / 4 + size / 2
+    assert_conjugate(GroupMeans().fit(y, 0), y)
+
+
+def assert_conjugate(chains, y, prior_sd=2):
+    precision = prior_sd**-2 + len(y) / 2
     mean = y.sum() / 2 / precision
     summary = Posterior.from_draws({"mean": chains.draws["mean"]}).summary.loc["mean"]
     assert abs(summary["mean"] - mean) < 4 * summary["sd"] / np.sqrt(summary["ess_bulk"])
@@ -60,13 +83,48 @@ def test_large_variables_are_thinned_in_step_with_small_ones():
     assert correlation == pytest.approx(0.71, abs=0.07)
 
 
-def test_data_of_another_size_compiles_nothing():
-    SHORT.fit(observations(5), 0)
-    before = compiling._compile_structure.cache_info().misses
-    SHORT.fit(observations(40)[::2], 0)
-    structure = compiling._compile_structure(group_means, (("prior_sd", "float64", 0), ("y", "float64", 1)))
-    assert compiling._compile_structure.cache_info().misses == before
-    assert len(structure.function.signatures) == 1
+def test_a_builder_gets_its_data_as_variables():
+    y = observations(300)
+    chains = GroupMeans().sample(group_means, {"y": y, "prior_sd": 2.0}, 0)
+    assert_conjugate(chains, y)
+    assert chains.draws["groups"].shape == (4, 250, 300)
+
+
+def test_a_subclass_is_sampled_from_its_own_statement():
+    class Tight(GroupMeans):
+        def to_pymc(self, data):
+            import pymc as pm
+
+            with pm.Model() as model:
+                group_means({"y": data, "prior_sd": 0.1})
+            return model
+
+    class Renamed(Tight):
+        name = "renamed"
+
+    assert_conjugate(Renamed().fit(observations(12), 0), observations(12), prior_sd=0.1)
+    assert not type("Plain", (GroupMeans,), {"name": "plain"})().overrides_statement
+    with pytest.raises(InputError, match="called spread"):
+        Tight().sample_posterior(observations(12), required=("mean", "spread"))
+
+
+def test_nutpie_still_has_the_undocumented_interface():
+    assert pyfunc.pyfunc_fault() is None
+
+
+def test_draws_that_nutpie_expands_out_of_step_are_noticed(monkeypatch):
+    count = itertools.count
+    monkeypatch.setattr(pyfunc, "itertools", SimpleNamespace(count=lambda start: count(start - 1)))
+    assert "out of step" in pyfunc.pyfunc_fault.__wrapped__()
+
+
+def test_without_that_interface_the_statement_is_sampled(monkeypatch, request):
+    pyfunc.pyfunc_fault()
+    monkeypatch.delattr("nutpie.compiled_pyfunc.from_pyfunc")
+    pyfunc.pyfunc_fault.cache_clear()
+    request.addfinalizer(pyfunc.pyfunc_fault.cache_clear)
+    with pytest.warns(UserWarning, match="PyMC statement is sampled instead"):
+        assert_conjugate(GroupMeans().fit(observations(12), 0), observations(12))
 
 
 def test_draws_depend_on_the_seed_and_not_on_the_cores(monkeypatch, capfd):
@@ -82,15 +140,15 @@ def test_draws_depend_on_the_seed_and_not_on_the_cores(monkeypatch, capfd):
 @pytest.mark.parametrize("cores", [1, 2])
 def test_no_more_chains_run_at_once_than_there_are_cores(monkeypatch, cores):
     monkeypatch.setenv("RISKDECK_CORES", str(cores))
-    density = compiling.compile_density(group_means, {"y": observations(5), "prior_sd": 2.0})
+    density = SHORT.fast_density(observations(5))
     calls, by_thread = itertools.count(), {}
 
     def watched(point):
         now = next(calls)
         by_thread.setdefault(threading.get_native_id(), [now, now])[1] = now
-        return density.evaluate(point)
+        return density.log_density(point)
 
-    monkeypatch.setattr("riskdeck.bayes.model.compile_density", lambda *_: replace(density, evaluate=watched))
+    monkeypatch.setattr(GroupMeans, "fast_density", lambda *_: replace(density, log_density=watched))
     replace(SHORT, chains=6).fit(None, 0)
     spans = list(by_thread.values())
     assert max(sum(first <= start <= last for first, last in spans) for start, _ in spans) <= cores
@@ -100,17 +158,15 @@ def test_an_interrupt_is_not_mistaken_for_a_result(monkeypatch, request):
     # A test run started in the background inherits "ignore Ctrl-C".
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
-    density, calls = compiling.compile_density(group_means, {"y": observations(5), "prior_sd": 2.0}), []
+    density, calls = SHORT.fast_density(observations(5)), []
 
     def interrupting(point):
         calls.append(None)
         if len(calls) == 500:
             _thread.interrupt_main()
-        return density.evaluate(point)
+        return density.log_density(point)
 
-    monkeypatch.setattr(
-        "riskdeck.bayes.model.compile_density", lambda *_: replace(density, evaluate=interrupting)
-    )
+    monkeypatch.setattr(GroupMeans, "fast_density", lambda *_: replace(density, log_density=interrupting))
     with pytest.raises(KeyboardInterrupt):
         GroupMeans(draws=200_000).fit(None, 0)
     assert len(calls) < 400_000

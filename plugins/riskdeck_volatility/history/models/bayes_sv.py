@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 import scipy
 
 from riskdeck import Array, Seed
-from riskdeck.bayes import BayesianModel, Posterior
+from riskdeck.bayes import BayesianModel, Density, Posterior
 from riskdeck_volatility.history.data import FEWEST_RETURNS, TASK, IndexHistory, ReturnQuery
 from riskdeck_volatility.history.fit import ReturnFit, recent, require_returns
 from riskdeck_volatility.history.models.paths import check_paths, draw_seed
 from riskdeck_volatility.history.models.sv_forecast import StateFilter, normal_mixture_quantiles
+from riskdeck_volatility.history.models.sv_posterior import PHI_PRIOR, SIGMA_PRIOR, sv_density
 from riskdeck_volatility.history.predictive import QuantileGrid
 from riskdeck_volatility.history.simulated import history_of
 
@@ -38,6 +38,20 @@ class BayesSV(BayesianModel):
 
     η is standard normal and the start is stationary. With s the standard deviation of the returns, the
     priors are μ ~ Normal(0, s²), level ~ Normal(log s², 1), φ ~ Beta(20, 1.5) and σ ~ HalfNormal(0.5).
+
+    Parameters
+    ----------
+    window : int, optional
+        The number of latest returns that are fitted. By default all.
+    paths : int
+        Simulated paths of the variance in a forecast.
+
+    Examples
+    --------
+    >>> from riskdeck_volatility import SimulatedIndex
+    >>> statement = BayesSV().to_pymc(SimulatedIndex(days=100).load())
+    >>> [variable.name for variable in statement.free_RVs]
+    ['mu', 'level', 'phi', 'sigma', '_deviation']
     """
 
     name: ClassVar[str] = "bayes_sv"
@@ -46,7 +60,6 @@ class BayesSV(BayesianModel):
     chains: int = 2
     tune: int = 300
     window: int | None = None
-    """The number of latest returns that are fitted. By default all."""
     paths: int = 4000
 
     def validate(self) -> None:
@@ -56,22 +69,35 @@ class BayesSV(BayesianModel):
         )
         check_paths(self, self.paths)
 
-    def fit(self, data: IndexHistory, rng: Seed = None) -> BayesSVFit:
-        from riskdeck_volatility.history.models.sv_posterior import build, model_data
-
-        generator = np.random.default_rng(rng)
+    def _fitted(self, data: IndexHistory) -> tuple[IndexHistory, float]:
+        """The window of the history, and s."""
         history = recent(IndexHistory.checked(data), self.window or len(data))
-        returns = history.returns
-        sd = float(returns.std()) or float(data.returns.std())
-        with warnings.catch_warnings():
-            # The compiler's remarks on its own optimisations say nothing about the fit.
-            warnings.filterwarnings("ignore", "Numba will use object mode|Loop fusion failed")
-            chains = self.sample(build, model_data(returns / sd), generator, jitter=0.5)
-        scalars = {name: chains.draws[name] for name in _SCALARS}
-        scalars |= {"mu": sd * scalars["mu"], "level": scalars["level"] + 2 * math.log(sd)}
+        return history, float(history.returns.std()) or float(data.returns.std())
+
+    def to_pymc(self, data: IndexHistory) -> Any:
+        import pymc as pm
+
+        history, sd = self._fitted(data)
+        with pm.Model() as model:
+            mu, level = pm.Normal("mu", 0, sd), pm.Normal("level", 2 * math.log(sd), 1)
+            phi, sigma = pm.Beta("phi", *PHI_PRIOR), pm.HalfNormal("sigma", SIGMA_PRIOR)
+            stationary = pm.Normal.dist(0, sigma / (1 - phi**2) ** 0.5)
+            deviation = pm.AR("_deviation", [phi], sigma, init_dist=stationary, shape=len(history.returns))
+            h = pm.Deterministic("log_variance", level + deviation)
+            pm.Normal("returns", mu, pm.math.exp(h / 2), observed=history.returns)
+        return model
+
+    def fast_density(self, data: IndexHistory) -> Density:
+        history, sd = self._fitted(data)
+        return sv_density(history.returns, sd)
+
+    def fit(self, data: IndexHistory, rng: Seed = None) -> BayesSVFit:
+        generator, history = np.random.default_rng(rng), self._fitted(data)[0]
+        chains = self.sample_posterior(data, generator, (*_SCALARS, "log_variance"))
+        scalars = {name: values for name, values in chains.draws.items() if values.ndim == 2}
         posterior = Posterior.from_draws(
-            scalars,
-            {"log_variance": chains.draws["h"][..., : len(returns)] + 2 * math.log(sd)},
+            {name: scalars[name] for name in _SCALARS} | scalars,
+            {"log_variance": chains.draws["log_variance"]},
             dims={"log_variance": ["date"]},
             coords={"date": history.dates[1:]},
             stats=chains.stats,
@@ -82,7 +108,7 @@ class BayesSV(BayesianModel):
             history=history,
             posterior=posterior,
             estimates=posterior.estimates(),
-            statistics={"nobs": len(returns)},
+            statistics={"nobs": len(history.returns)},
             converged=posterior.converged,
             warnings=posterior.warnings,
             seed=draw_seed(generator),

@@ -13,14 +13,8 @@ from riskdeck.bayes import Chains, Posterior
 from riskdeck_spatial.default.data import DefaultData
 from riskdeck_spatial.default.models.bayesian.fits import AstFit, BayesLogitFit, CarFit
 from riskdeck_spatial.default.models.bayesian.identification import weak_identification
-from riskdeck_spatial.default.models.bayesian.inputs import cross_section_inputs, panel_inputs, pooled_inputs
 from riskdeck_spatial.default.models.bayesian.observations import Observations
 from riskdeck_spatial.default.models.bayesian.predictors import Predictor
-from riskdeck_spatial.default.models.bayesian.programs import (
-    cross_section_program,
-    panel_program,
-    pooled_program,
-)
 from riskdeck_spatial.default.models.logistic import separation
 from riskdeck_spatial.firms.models.algebra import standardizing_matrix
 from riskdeck_spatial.firms.models.preparation import Preparation
@@ -32,9 +26,9 @@ if TYPE_CHECKING:
 def fit_pooled(model: BayesLogit, data: DefaultData, rng: Seed) -> BayesLogitFit:
     preparation = model.prepare(data)
     covariates, outcome = preparation.apply(data.covariates[data.observed]), data.outcome[data.observed]
-    chains = model.sample(pooled_program, pooled_inputs(covariates, outcome, model.priors()), rng)
+    chains = model.sample_posterior(data, rng, tuple(model.priors()))
     posterior = Posterior.from_draws(
-        _by_name(preparation.parameter_names, chains.draws["beta"]),
+        _scalars(chains, preparation),
         stats=chains.stats,
         log_likelihood=_regression(chains, covariates).log_likelihood(2 * outcome - 1),
     )
@@ -42,92 +36,93 @@ def fit_pooled(model: BayesLogit, data: DefaultData, rng: Seed) -> BayesLogitFit
 
 
 def fit_cross_section(model: Car, data: DefaultData, rng: Seed) -> CarFit:
-    last = data.select(data.period == data.last_observed)
-    if data.periods is not None:
-        last = replace(last, label=f"{data.label} in period {data.periods[data.last_observed]}")
-    preparation = model.prepare(last)
-    seen = Observations.of(last, preparation, model.weighted)
-    chains = model.sample(cross_section_program, cross_section_inputs(seen, model.priors()), rng)
-    # An effect all but reveals its one outcome, which breaks importance sampling, so it is integrated out.
-    pulls = seen.graph.pull(chains.pooled("effect").T, chains.pooled("alpha"))
-    predictor = replace(_regression(chains, seen.covariates), effects=pulls, nodes=seen.node)
-    terms = predictor.integrated_log_likelihood(
-        seen.signs, seen.graph.degrees[seen.node], chains.pooled("tau")
+    training, chains = (
+        model.observations(data),
+        model.sample_posterior(data, rng, (*model.priors(), "effect")),
     )
-    scalars = _by_name(preparation.parameter_names, chains.draws["beta"])
-    scalars |= {name: chains.draws[name] for name in ("alpha", "tau")}
-    posterior = _with_effects(model, seen, chains, scalars, chains.draws["effect"], terms)
-    results = _results(model, preparation, posterior, seen.covariates, seen.outcome)
-    return CarFit(recent=data, weight_unit=seen.weight_unit, **results)
+    # An effect all but reveals its one outcome, which breaks importance sampling, so it is integrated out.
+    means = training.graph.conditional_mean(chains.pooled("effect").T, chains.pooled("alpha"))
+    predictor = replace(_regression(chains, training.covariates), effects=means, nodes=training.node)
+    terms = predictor.integrated_log_likelihood(
+        training.signs, training.graph.degrees[training.node], chains.pooled("tau")
+    )
+    posterior = _with_effects(model, training, chains, chains.draws["effect"], terms)
+    results = _results(model, training.preparation, posterior, training.covariates, training.outcome)
+    return CarFit(recent=data, weight_unit=training.weight_unit, **results)
 
 
 def fit_panel(model: Ast, data: DefaultData, rng: Seed) -> AstFit:
     assert data.periods is not None
-    preparation, priors, periods = model.prepare(data), model.priors(), data.periods[: data.last_observed + 1]
-    seen = Observations.of(data, preparation, model.weighted)
-    chains = model.sample(panel_program, panel_inputs(seen, priors), rng)
-    draws = chains.draws | _by_name(["intercept", "trend"], chains.draws["intercept_and_trend"])
-    scalars = {"intercept": draws["intercept"]} | _by_name(preparation.parameter_names[1:], draws["beta"])
-    scalars |= {name: draws[name] for name in ("trend", "alpha", "tau", "gamma", "rho") if name in priors}
-    scalars["sigma"] = np.sqrt(draws["sigma2"])
+    training, periods = model.observations(data), data.periods[: data.last_observed + 1]
+    chains = model.sample_posterior(data, rng, (*model.priors(), "effect", "level"))
     terms = (
-        block for rows, part in _by_period(chains, seen) for block in part.log_likelihood(seen.signs[rows])
+        block
+        for rows, part in _by_period(chains, training)
+        for block in part.log_likelihood(training.signs[rows])
     )
-    posterior = _with_effects(model, seen, chains, scalars, draws["effect"][:, :, -1], terms, periods)
-    in_sample = None
-    if "gamma" in priors:
-        in_sample = np.concatenate([part.probabilities() for _, part in _by_period(chains, seen)], axis=1)
-    results = _results(model, preparation, posterior, seen.covariates, seen.outcome)
+    effects, in_sample = chains.draws["effect"], None
+    if effects.ndim == 4:
+        effects = effects[:, :, -1]
+        in_sample = np.concatenate([part.probabilities() for _, part in _by_period(chains, training)], axis=1)
+    posterior = _with_effects(model, training, chains, effects, terms, periods)
+    results = _results(model, training.preparation, posterior, training.covariates, training.outcome)
     if np.ptp(np.diff(periods.astype("int64"))) > 0:
         results["warnings"].append(
             "The periods are not evenly spaced. Each counts as one step after the last."
         )
-    return AstFit(recent=data, weight_unit=seen.weight_unit, in_sample=in_sample, **results)
+    return AstFit(recent=data, weight_unit=training.weight_unit, in_sample=in_sample, **results)
 
 
-def _by_name(names: list[str], vectors: Array) -> dict[str, Array]:
-    return {name: vectors[:, :, position] for position, name in enumerate(names)}
+def _scalars(chains: Chains, preparation: Preparation) -> dict[str, Array]:
+    """The coefficients by covariate, the model's other parameters, then any that a subclass has added."""
+    scalars = {name: values for name, values in chains.draws.items() if values.ndim == 2}
+    if "sigma2" in scalars:
+        scalars["sigma"] = np.sqrt(scalars.pop("sigma2"))
+    scalars |= dict(
+        zip(preparation.parameter_names[1:], np.moveaxis(chains.draws["beta"], 2, 0), strict=True)
+    )
+    usual = (*preparation.parameter_names, "trend", "alpha", "tau", "gamma", "rho", "sigma")
+    return {name: scalars[name] for name in usual if name in scalars} | scalars
 
 
 def _regression(chains: Chains, covariates: Array) -> Predictor:
-    coefficients = chains.pooled("beta").T
-    return Predictor(covariates=covariates, slopes=coefficients[1:], level=coefficients[0])
+    return Predictor(covariates=covariates, slopes=chains.pooled("beta").T, level=chains.pooled("intercept"))
 
 
-def _by_period(chains: Chains, seen: Observations) -> Iterator[tuple[Array, Predictor]]:
+def _by_period(chains: Chains, training: Observations) -> Iterator[tuple[Array, Predictor]]:
     slopes, levels, effects = chains.pooled("beta").T, chains.pooled("level"), chains.pooled("effect")
+    effects = effects.reshape(len(effects), -1, training.graph.size)
     for period in range(levels.shape[1]):
         if period < effects.shape[1]:
             current = np.ascontiguousarray(effects[:, period].T)
-        rows = np.flatnonzero(seen.period == period)
+        rows = np.flatnonzero(training.period == period)
         yield (
             rows,
             Predictor(
-                covariates=seen.covariates[rows],
+                covariates=training.covariates[rows],
                 slopes=slopes,
                 level=levels[:, period],
                 effects=current,
-                nodes=seen.node[rows],
+                nodes=training.node[rows],
             ),
         )
 
 
 def _with_effects(
     model: Car,
-    seen: Observations,
+    training: Observations,
     chains: Chains,
-    scalars: dict[str, Array],
     effects: Array,
     log_likelihood: Iterator[Array],
     periods: Any = None,
 ) -> Posterior:
-    by_id = np.argsort(seen.ids)
+    by_id = np.argsort(training.ids)
     levels = {} if periods is None else {"level": chains.draws["level"]}
     return Posterior.from_draws(
-        scalars,
+        _scalars(chains, training.preparation),
         {"effect": effects[:, :, by_id]} | levels,
         dims={"effect": ["firm"], "level": ["period"]},
-        coords={"firm": seen.ids[by_id]} | ({} if periods is None else {"period": periods}),
+        coords={"firm": training.ids[by_id]} | ({} if periods is None else {"period": periods}),
         stats=chains.stats,
         log_likelihood=log_likelihood,
         megabytes=model.posterior_mb,
@@ -150,5 +145,8 @@ def _results(
         "estimates": estimates,
         "statistics": {"nobs": len(outcome)},
         "converged": posterior.converged and not separated,
-        "warnings": [*(separated or weak_identification(posterior, model.priors())), *posterior.warnings],
+        "warnings": [
+            *(separated or weak_identification(posterior, model.known_priors())),
+            *posterior.warnings,
+        ],
     }

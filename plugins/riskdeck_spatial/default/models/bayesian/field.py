@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from riskdeck import Array
+from riskdeck import Array, InputError
 
 _TOLERANCE = 1e-6
 _BLOCK_NUMBERS = 2_000_000
+_LARGEST_DENSE = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,15 +52,15 @@ class CarGraph:
             colours[firm] = min(set(range(len(taken) + 1)) - taken)
         return np.array(colours)
 
-    def pull(self, effects: Array, alpha: Array) -> Array:
+    def conditional_mean(self, effects: Array, alpha: Array) -> Array:
         """Each effect's mean given the others: α times its neighbours' average. Draws are columns."""
         return self.weights @ effects * alpha / self.degrees[:, None]
 
     def draw(self, alpha: Array, tau: Array, rng: np.random.Generator) -> Array:
         """One field for each pair of ``alpha`` and ``tau``, as rows."""
-        return self.complete(np.zeros((len(alpha), 0)), np.zeros(self.size, bool), alpha, tau, rng)
+        return self.draw_conditional(np.zeros((len(alpha), 0)), np.zeros(self.size, bool), alpha, tau, rng)
 
-    def complete(
+    def draw_conditional(
         self, values: Array, known: Array, alpha: Array, tau: Array, rng: np.random.Generator
     ) -> Array:
         """Draw the effects outside the mask ``known``, given one row of the known ``values`` a draw.
@@ -80,9 +81,28 @@ class CarGraph:
                 size=(len(degrees), count)
             )
             noise += np.sqrt(a) * (incidence @ rng.normal(size=(incidence.shape[1], count)))
-            pull = a * (outer @ values[block].T)
-            drawn[block] = _solve(inner, degrees, a, pull + noise / np.sqrt(tau[block])).T
+            from_known = a * (outer @ values[block].T)
+            drawn[block] = _solve(inner, degrees, a, from_known + noise / np.sqrt(tau[block])).T
         return drawn
+
+
+def car_field(graph: CarGraph, alpha: Any, tau: Any, copies: tuple[int, ...] = ()) -> Any:
+    """Inside a PyMC model: independent fields N(0, (τ (D − αW))⁻¹), of the shape (*copies, firms).
+
+    With D^(−1/2) W D^(−1/2) = V Λ V', a field is D^(−1/2) V (τ (I − αΛ))^(−1/2) z for a standard normal z.
+    ``pm.CAR`` would fail on a firm with no neighbour, and draws from its prior with the wrong covariance.
+    """
+    import pymc as pm
+
+    if graph.size > _LARGEST_DENSE:
+        raise InputError(
+            f"The PyMC statement holds a dense matrix, so it takes at most {_LARGEST_DENSE:,} firms, not "
+            f"{graph.size:,}. Use the built-in model, and change its priors through its settings."
+        )
+    root = graph.degrees**-0.5
+    eigenvalues, vectors = np.linalg.eigh(root[:, None] * graph.weights.toarray() * root)
+    z = pm.Normal("_z", shape=(*copies, graph.size))
+    return z / (tau * (1 - alpha * np.minimum(eigenvalues, 1))) ** 0.5 @ pm.Data("_basis", vectors.T * root)
 
 
 def _incidence(graph: CarGraph) -> Any:

@@ -111,7 +111,7 @@ class CarFit(BayesLogitFit):
         baseline, alone = np.empty(len(query)), np.empty(len(query))
         for rows, predictor in self._predictors(query):
             assert predictor.effects is not None
-            own = predictor.effects - graph.pull(predictor.effects, alpha)
+            own = predictor.effects - graph.conditional_mean(predictor.effects, alpha)
             baseline[rows] = replace(predictor, effects=None).probabilities(bounds=False)[0]
             alone[rows] = replace(predictor, effects=own).probabilities(bounds=False)[0]
         parts = {
@@ -130,7 +130,7 @@ class CarFit(BayesLogitFit):
         }
 
     def plots(self) -> dict[str, Figure]:
-        return {"prior_and_posterior": prior_plot(self.posterior, self.model.priors())}
+        return {"prior_and_posterior": prior_plot(self.posterior, self.model.known_priors())}
 
     def transmission(self, data: FirmData) -> Transmission:
         """An effect's mean given the others is α times its neighbours' average, over links either way."""
@@ -151,7 +151,7 @@ class CarFit(BayesLogitFit):
         known, effects = found >= 0, np.empty((graph.size, len(alpha)), dtype=np.float32)
         effects[known] = self.posterior.pooled("effect").T[found[known]]
         if not known.all():
-            effects[~known] = graph.complete(effects[known].T, known, alpha, tau, rng).T
+            effects[~known] = graph.draw_conditional(effects[known].T, known, alpha, tau, rng).T
         dynamic = "gamma" in self.posterior.scalars and query.ahead.any()
         shocks = graph.draw(alpha, tau, rng).T if dynamic else None
         nodes = query.data.nodes[query.rows]

@@ -40,7 +40,7 @@ def _attenuation(effects: Array) -> Array:
 
 def weak_identification(posterior: Posterior, priors: Priors) -> list[str]:
     summary = posterior.summary
-    scale = _attenuation(posterior.pooled("effect")) if "tau" in priors else np.ones(1)
+    scale = _attenuation(posterior.pooled("effect")) if "effect" in posterior.arrays else np.ones(1)
     if np.median(scale) > _SWAMPING_SCALE:
         return [
             "The data do not bound tau away from 0, so the priors set its size and that of the coefficients, "
@@ -49,13 +49,13 @@ def weak_identification(posterior: Posterior, priors: Priors) -> list[str]:
             "effects reproduce the training outcomes."
         ]
     found = []
-    for name in (name for name in ("alpha", "tau", "gamma") if name in priors):
+    for name in (name for name in ("alpha", "tau", "gamma") if name in posterior.scalars):
         lower, upper = summary.loc[name, "lower"], summary.loc[name, "upper"]
         if upper > _WIDE_TAU * lower if name == "tau" else upper - lower > _WIDE_SHARE:
             found.append(f"{name} is weakly identified: its 95% interval is {lower:.2g} to {upper:.2g}.")
     if np.quantile(scale, 0.975) > _LOOSE_SCALE * np.quantile(scale, 0.025):
         found.append("The coefficients grow as tau falls. The table marginal_coefficients removes that.")
-    mean, sd = priors["beta"]
+    mean, sd = priors.get("beta", (0.0, 0.0))
     slopes = summary[summary.index.str.startswith("beta_")]
     shaped = slopes.index[(slopes["sd"] > sd / 2) | ((slopes["mean"] - mean).abs() > 2 * sd)]
     if sd >= _VAGUE_SD and len(shaped):
@@ -67,23 +67,23 @@ def weak_identification(posterior: Posterior, priors: Priors) -> list[str]:
 
 
 def prior_plot(posterior: Posterior, priors: Priors) -> Figure:
-    names = [name for name in ("alpha", "tau", "gamma", "rho") if name in priors]
+    names = [name for name in ("alpha", "tau", "gamma", "rho") if name in posterior.scalars]
     size = (max(7.5, 2.6 * len(names)), 3.2)
-    figure, panels = new_figure("Posterior (bars) and prior (dashed)", 1, len(names), size=size)
+    title = "Posterior (bars) and prior (dashed)" if priors else "Posterior"
+    figure, panels = new_figure(title, 1, len(names), size=size)
     for name, axes in zip(names, panels, strict=True):
-        draws, law = posterior.scalars[name].ravel(), _prior_law(name, *priors[name])
-        if name == "tau":
-            ends = min(draws.min(), law.ppf(0.02)), max(draws.max(), law.ppf(0.995))
-            grid = np.geomspace(max(ends[0], draws.min() / 1e4), ends[1], 200)
-            heights, edges = np.histogram(np.log(draws), 30, density=True)
-            edges, curve = np.exp(edges), law.pdf(grid) * grid
-            axes.set_xscale("log")
-        else:
-            grid = np.linspace(law.ppf(0), 1, 200)[1:-1]
-            (heights, edges), curve = np.histogram(draws, 30, density=True), law.pdf(grid)
-        axes.stairs(heights, edges, fill=True, color=PRIMARY, alpha=0.8)
-        axes.plot(grid, curve, color=MUTED, linestyle="--")
-        axes.set(xlabel=name, yticks=[])
+        draws, logged = posterior.scalars[name].ravel(), name == "tau"
+        heights, edges = np.histogram(np.log(draws) if logged else draws, 30, density=True)
+        axes.stairs(heights, np.exp(edges) if logged else edges, fill=True, color=PRIMARY, alpha=0.8)
+        axes.set(xlabel=name, yticks=[], xscale="log" if logged else "linear")
+        if priors:
+            law = _prior_law(name, *priors[name])
+            if logged:
+                ends = min(draws.min(), law.ppf(0.02)), max(draws.max(), law.ppf(0.995))
+                grid = np.geomspace(max(ends[0], draws.min() / 1e4), ends[1], 200)
+            else:
+                grid = np.linspace(law.ppf(0), 1, 200)[1:-1]
+            axes.plot(grid, law.pdf(grid) * (grid if logged else 1), color=MUTED, linestyle="--")
     return figure
 
 

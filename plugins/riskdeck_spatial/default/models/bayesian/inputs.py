@@ -1,21 +1,31 @@
-"""The data that each PyMC program is run with."""
+"""Each model's fast density: a kernel, with the data and the pilot estimates that set its coordinates."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import scipy
 
 from riskdeck import Array
+from riskdeck.bayes import Density
 from riskdeck_spatial.default.models.bayesian.kernels import LOGISTIC_VARIANCE
 from riskdeck_spatial.default.models.bayesian.log_determinant import log_determinant_table
 from riskdeck_spatial.default.models.bayesian.observations import Observations
-from riskdeck_spatial.default.models.bayesian.pilot import colouring, panel_pilot, pooled_mode
+from riskdeck_spatial.default.models.bayesian.pilot import covariance_root, panel_pilot, pooled_mode
 
 Prior = tuple[float, float]
 Priors = Mapping[str, Prior]
 
 
-def pooled_inputs(covariates: Array, outcome: Array, priors: Priors) -> dict[str, Any]:
+def pooled_density(covariates: Array, outcome: Array, priors: Priors) -> Density:
+    from riskdeck_spatial.default.models.bayesian.kernels import compiling, logistic
+
+    count = covariates.shape[1]
+    inputs, shapes = _pooled_inputs(covariates, outcome, priors), {"intercept": (), "beta": (count,)}
+    return compiling.bind(logistic.pooled_density, inputs, shapes, np.zeros(count + 1))
+
+
+def _pooled_inputs(covariates: Array, outcome: Array, priors: Priors) -> dict[str, Any]:
     design = np.column_stack([np.ones(len(outcome)), covariates])
     mean, sd = np.array([priors["intercept"], *[priors["beta"]] * covariates.shape[1]]).T
     mode, precision = pooled_mode(design, outcome, mean, sd)
@@ -23,60 +33,77 @@ def pooled_inputs(covariates: Array, outcome: Array, priors: Priors) -> dict[str
         "design": design.T,
         "signs": 2 * outcome - 1,
         "pilot_beta": mode,
-        "colouring": colouring(precision),
+        "beta_root": covariance_root(precision),
         "beta_mean": mean,
         "beta_sd": sd,
     }
 
 
-def cross_section_inputs(seen: Observations, priors: Priors) -> dict[str, Any]:
-    graph, inputs = seen.graph, pooled_inputs(seen.covariates, seen.outcome, priors)
+def cross_section_density(training: Observations, priors: Priors) -> Density:
+    from riskdeck_spatial.default.models.bayesian.kernels import compiling, cross_section
+
+    graph, inputs = training.graph, _pooled_inputs(training.covariates, training.outcome, priors)
     for name in ("design", "signs"):
         by_row, inputs[name] = inputs[name], np.zeros((*inputs[name].shape[:-1], graph.size))
-        inputs[name][..., seen.node] = by_row
-    linked_share, typical_variance = graph.linked[seen.node].mean(), 1 / np.median(graph.degrees)
-    inputs |= _field_inputs(seen, graph.degrees) | _prior_inputs(priors, "alpha", "tau")
-    return inputs | {
+        inputs[name][..., training.node] = by_row
+    linked_share, typical_variance = graph.linked[training.node].mean(), 1 / np.median(graph.degrees)
+    inputs |= _field_inputs(training, graph.degrees) | {
+        "priors": np.array([priors["alpha"], priors["tau"]]),
         "contrast": graph.linked - linked_share,
-        "absorbed": linked_share * np.eye(len(inputs["pilot_beta"]))[0],
+        "linked_share": linked_share,
         "effect_to_noise": typical_variance / LOGISTIC_VARIANCE,
-        "pilot_tau": typical_variance,
     }
+    count = training.covariates.shape[1]
+    shapes = {"alpha": (), "tau": (), "intercept": (), "beta": (count,), "effect": (graph.size,)}
+    start = np.r_[scipy.special.logit(0.6), np.log(typical_variance), np.zeros(2 + count + graph.size)]
+    return compiling.bind(cross_section.cross_section_density, inputs, shapes, start)
 
 
-def panel_inputs(seen: Observations, priors: Priors) -> dict[str, Any]:
+def panel_density(training: Observations, priors: Priors) -> Density:
     """There is a trend if ``priors`` has one for it, and effects are dynamic if it has one for γ."""
+    from riskdeck_spatial.default.models.bayesian.kernels import compiling, panel
+
     beta_mean, beta_sd = priors["beta"]
-    pilot = panel_pilot(seen, seen.graph.degrees, beta_sd, priors["tau"])
+    pilot = panel_pilot(training, training.graph.degrees, beta_sd, priors["tau"])
     periods, count, static = len(pilot.levels), len(pilot.beta), "gamma" not in priors
-    inputs = _field_inputs(seen, seen.graph.degrees + static * pilot.information / pilot.tau)
-    inputs |= _prior_inputs(priors, "alpha", "tau", "gamma", "rho", "sigma2")
-    return inputs | {
-        "design": (seen.covariates - pilot.centres[seen.period]).T,
-        "signs": seen.signs,
-        "firms": seen.node.astype(np.uint32),
-        "starts": np.searchsorted(seen.period, np.arange(periods + 1)),
+    inputs = _field_inputs(training, training.graph.degrees + static * pilot.information / pilot.tau)
+    hyperparameters, slices, size = (
+        ("alpha", "tau", "gamma", "rho", "sigma2"),
+        1 if static else periods,
+        training.graph.size,
+    )
+    inputs |= {
+        "priors": np.array([priors.get(name, (1.0, 1.0)) for name in hyperparameters]),
+        "design": (training.covariates - pilot.centres[training.period]).T,
+        "signs": training.signs,
+        "firms": training.node.astype(np.uint32),
+        "starts": np.searchsorted(training.period, np.arange(periods + 1)),
         "centres": pilot.centres,
         "times": np.arange(1.0, periods + 1) * ("trend" in priors),
         "level_priors": np.array([priors["intercept"], priors.get("trend", (0.0, 1.0))]),
-        "slices": 1 if static else periods,
+        "slices": slices,
         "information": pilot.information * static,
         "scores": pilot.scores * static,
         "score_slopes": pilot.score_slopes * static,
         "pooling": pilot.information / pilot.information.sum(),
-        "effect_to_noise": 0.0 if static else 1 / (np.median(seen.graph.degrees) * LOGISTIC_VARIANCE),
-        "pilot_tau": pilot.tau,
-        "pilot_levels": pilot.levels,
+        "effect_to_noise": 0.0 if static else 1 / (np.median(training.graph.degrees) * LOGISTIC_VARIANCE),
         "pilot_beta": pilot.beta,
-        "colouring": colouring(pilot.precision),
+        "beta_root": covariance_root(pilot.precision),
         "beta_mean": np.full(count, beta_mean),
         "beta_sd": np.full(count, beta_sd),
     }
+    # An underscore hides a parameter that this model does not have.
+    scalars = [name if name in priors else f"_{name}" for name in (*hyperparameters, "intercept", "trend")]
+    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(scalars, ())
+    shapes |= {"beta": (count,), "level": (periods,), "effect": (size,) if static else (periods, size)}
+    alpha, gamma, rho = scipy.special.logit([0.6, 0.7, 0.6])
+    start = [alpha, np.log(pilot.tau), gamma, rho, -np.log(0.3), *np.zeros(2 + slices + count), *pilot.levels]
+    return compiling.bind(panel.panel_density, inputs, shapes, np.r_[start, np.zeros(slices * size)])
 
 
-def _field_inputs(seen: Observations, stiffness: Array) -> dict[str, Any]:
-    """The arguments of the CAR density. ``stiffness`` is each effect's conditional precision over τ."""
-    graph, starts = seen.graph, np.searchsorted(seen.group, np.arange(seen.group.max() + 2))
+def _field_inputs(training: Observations, precisions: Array) -> dict[str, Any]:
+    """The arguments of the CAR density. ``precisions`` is each effect's conditional precision over τ."""
+    graph, starts = training.graph, np.searchsorted(training.group, np.arange(training.group.max() + 2))
     earlier, later, weights = graph.edges()
     linked_degrees = graph.degrees * graph.linked
     return {
@@ -84,14 +111,8 @@ def _field_inputs(seen: Observations, stiffness: Array) -> dict[str, Any]:
         "weights": weights.astype(float),
         "degrees": graph.degrees,
         "shares": linked_degrees / linked_degrees.sum(),
-        "volume": np.array([linked_degrees.sum()]),
+        "volume": linked_degrees.sum(),
         "table": log_determinant_table(graph),
         "groups": np.column_stack([starts, np.searchsorted(later, starts)]).astype(np.uint64),
-        "feedback": np.bincount(earlier, weights**2 / stiffness[later], graph.size),
+        "schur": np.bincount(earlier, weights**2 / precisions[later], graph.size),
     }
-
-
-def _prior_inputs(priors: Priors, *names: str) -> dict[str, float]:
-    """Each prior's two numbers. One that the model does not use is uniform."""
-    pairs = {name: priors.get(name, (1.0, 1.0)) for name in names}
-    return {f"{name}_{part}": pair[i] for name, pair in pairs.items() for i, part in enumerate("ab")}

@@ -28,6 +28,7 @@ class Observations:
     """The rows are in order of period."""
 
     outcome: Array
+    preparation: Preparation
     covariates: Array
     """Prepared, with no constant."""
     period: Array
@@ -59,6 +60,7 @@ class Observations:
         unit = float(graph.weights.data.mean()) if weighted else None
         return cls(
             outcome=data.outcome[rows],
+            preparation=preparation,
             covariates=preparation.apply(data.covariates[rows]),
             period=data.period[rows],
             node=positions[data.nodes[rows]],

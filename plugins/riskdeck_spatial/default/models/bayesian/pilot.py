@@ -14,7 +14,7 @@ _TAUS = np.geomspace(1e-3, 1e3, 43)
 _LEVEL_VARIANCE = 1.0
 
 
-def colouring(precision: Array) -> Array:
+def covariance_root(precision: Array) -> Array:
     """M with MM' the inverse of ``precision``, whatever the units of the covariates."""
     scales = np.sqrt(np.diag(precision))
     sizes, directions = np.linalg.eigh(precision / np.outer(scales, scales))
@@ -25,7 +25,7 @@ def pooled_mode(design: Array, outcome: Array, mean: Array, sd: Array) -> tuple[
     """The posterior mode of a logit with independent normal priors, and the precision there."""
     beta = np.zeros(design.shape[1])
     for _ in range(3 * _SWEEPS):
-        residual, weight = _working(design @ beta, outcome)
+        residual, weight = _residuals_and_weights(design @ beta, outcome)
         precision = (design.T * weight) @ design + np.diag(sd**-2.0)
         step = _newton(precision, design.T @ residual - (beta - mean) / sd**2, design)
         beta += step
@@ -50,15 +50,15 @@ class PanelPilot:
 
 
 def panel_pilot(
-    seen: Observations, degrees: Array, beta_sd: float, tau_prior: tuple[float, float]
+    training: Observations, degrees: Array, beta_sd: float, tau_prior: tuple[float, float]
 ) -> PanelPilot:
     """Penalised quasi-likelihood with independent firm effects, by Newton steps on one block at a time."""
-    periods, firms, outcome, x = seen.period, seen.node, seen.outcome, seen.covariates
+    periods, firms, outcome, x = training.period, training.node, training.outcome, training.covariates
     count, size = int(periods.max()) + 1, len(degrees)
     overall = scipy.special.logit(outcome.mean())
     beta, effects, predictor = np.zeros(x.shape[1]), np.zeros(size), np.full(len(x), overall)
     for sweep in range(_SWEEPS):
-        residual, weight = _working(predictor, outcome)
+        residual, weight = _residuals_and_weights(predictor, outcome)
         mass = np.bincount(periods, weight, count) + 1e-9
         centres = _sums(periods, x * weight[:, None], count) / mass[:, None]
         centres[mass < 1e-8] = np.average(x, axis=0, weights=weight)
@@ -70,7 +70,7 @@ def panel_pilot(
         step = _newton(precision, centred.T @ residual - beta / beta_sd**2, centred)
         beta, predictor = beta + step, predictor + shift[periods] + centred @ step
 
-        residual, weight = _working(predictor, outcome)
+        residual, weight = _residuals_and_weights(predictor, outcome)
         information = np.bincount(firms, weight, size)
         scores = np.bincount(firms, residual, size) + information * effects
         if sweep >= 2:
@@ -86,14 +86,14 @@ def panel_pilot(
     return PanelPilot(tau, beta, precision, levels, centres, information, scores - beta @ slopes, slopes)
 
 
-def _working(predictor: Array, outcome: Array) -> tuple[Array, Array]:
+def _residuals_and_weights(predictor: Array, outcome: Array) -> tuple[Array, Array]:
     probability = scipy.special.expit(np.clip(predictor, -15, 15))
     return outcome - probability, probability * (1 - probability)
 
 
 def _newton(precision: Array, gradient: Array, design: Array) -> Array:
     """A Newton step, shortened where it would move the typical predictor far."""
-    root = colouring(precision)
+    root = covariance_root(precision)
     step = root @ (root.T @ gradient)
     return step / max(1.0, np.abs(design @ step).mean() / _LONGEST_STEP)
 

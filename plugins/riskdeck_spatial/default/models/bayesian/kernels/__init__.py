@@ -1,8 +1,4 @@
-"""Log densities with hand-written gradients, compiled by Numba and joined to PyMC by ``fused``.
-
-None has a Numba cache of its own, which would miss a change in another of these files. PyTensor caches
-them under a hash of the whole package.
-"""
+"""Log densities with hand-written gradients, compiled by Numba. Each is tested against its ``to_pymc``."""
 
 import math
 

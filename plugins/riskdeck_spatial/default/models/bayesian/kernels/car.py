@@ -7,14 +7,15 @@ variance α / ((1 − α) τ Σd). The sum is exactly CAR, and neither part narr
 
 Firms are sorted into groups with no link inside a group, and links by their later end. ``groups`` holds each
 group's first firm and first link. Given its neighbours in earlier groups, ψₖ is about normal with the mean
-α Σ wψ / D and the precision τ D, where D = dₖ − α² rₖ and the ``feedback`` rₖ is Σ w²/d over its later
-neighbours. The samplers use this incomplete Cholesky factor to make their coordinates nearly free of α.
+α Σ wψ / D and the precision τ D, where D = dₖ − α² rₖ is a Schur complement: rₖ (``schur``) is Σ w²/d over the
+later neighbours. The samplers use this incomplete Cholesky factor to make their coordinates nearly free of α.
 """
 
 import math
 
 from riskdeck import Array
-from riskdeck_spatial.default.models.bayesian.kernels.elementary import dot, kernel
+from riskdeck_spatial.default.models.bayesian.kernels.compiling import kernel
+from riskdeck_spatial.default.models.bayesian.kernels.elementary import dot
 
 
 @kernel
@@ -47,7 +48,7 @@ def field_density(
         own += degrees[k] * field[k] * field[k]
         shared += neighbours * field[k]
         gradient[k] = tau * (alpha * neighbours - degrees[k] * field[k])
-    log_determinant, slope = _look_up(table, math.log(alpha / (1 - alpha)))
+    log_determinant, slope = _interpolate(table, math.log(alpha / (1 - alpha)))
     square = own - alpha * shared
     return (
         0.5 * (len(field) * math.log(tau) + log_determinant - math.log(1 - alpha) - tau * square),
@@ -64,23 +65,25 @@ def add_common(effects: Array, factor: float, field: Array, common: float, share
 
 
 @kernel
-def pass_on(field: Array, ends: Array, weights: Array, groups: Array, group: int, neighbours: Array) -> None:
+def sum_neighbours(
+    field: Array, ends: Array, weights: Array, groups: Array, group: int, neighbours: Array
+) -> None:
     """Add up Σ wψ over the earlier neighbours of a group's firms."""
     for link in range(groups[group, 1], groups[group + 1, 1]):
         neighbours[ends[link, 1]] += weights[link] * field[ends[link, 0]]
 
 
 @kernel
-def pass_back(
+def sum_neighbours_backwards(
     d_neighbours: Array, factor: float, ends: Array, weights: Array, groups: Array, group: int, d_field: Array
 ) -> None:
-    """The transpose of ``pass_on``, times ``factor``."""
+    """The transpose of ``sum_neighbours``, times ``factor``."""
     for link in range(groups[group, 1], groups[group + 1, 1]):
         d_field[ends[link, 0]] += factor * weights[link] * d_neighbours[ends[link, 1]]
 
 
 @kernel
-def _look_up(table: Array, logit: float) -> tuple[float, float]:
+def _interpolate(table: Array, logit: float) -> tuple[float, float]:
     """The value and slope of the cubic Hermite curve through a table of logits, values and slopes."""
     last, step = table.shape[1] - 1, table[0, 1] - table[0, 0]
     if not table[0, 0] < logit < table[0, last] - step:

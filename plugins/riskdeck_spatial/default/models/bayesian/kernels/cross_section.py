@@ -20,86 +20,129 @@ import numpy as np
 
 from riskdeck import Array
 from riskdeck_spatial.default.models.bayesian.kernels import LOGISTIC_VARIANCE
-from riskdeck_spatial.default.models.bayesian.kernels.car import add_common, field_density, pass_back, pass_on
+from riskdeck_spatial.default.models.bayesian.kernels.car import (
+    add_common,
+    field_density,
+    sum_neighbours,
+    sum_neighbours_backwards,
+)
+from riskdeck_spatial.default.models.bayesian.kernels.compiling import entry_point, kernel
 from riskdeck_spatial.default.models.bayesian.kernels.elementary import (
     add_multiple,
-    decay,
+    copy_into,
     dot,
-    kernel,
+    exp_minus_abs,
     log1p_unit,
-    packed,
     sum_logs,
 )
-from riskdeck_spatial.default.models.bayesian.kernels.logistic import regress
+from riskdeck_spatial.default.models.bayesian.kernels.logistic import logit_likelihood
+from riskdeck_spatial.default.models.bayesian.kernels.priors import (
+    beta_prior,
+    coefficients,
+    coefficients_backwards,
+    gamma_prior,
+    normal_prior,
+)
 
 # Rounded from the values that make the law of z depend least on τ, by its Fisher information.
 _SOFTNESS, _BEND, _ROUNDING, _OFFSET = 0.7, 0.45, 1.5, 0.3
 
 # The rows of the workspace, which has a column for each firm. Rows are what lets the loops use SIMD.
-_RAW, _SIGN, _FEEDBACK, _PIVOT, _MEAN, _NEIGHBOURS, _FIELD, _JACOBIAN = range(8)
+_RAW, _SIGN, _SCHUR, _PIVOT, _MEAN, _NEIGHBOURS, _FIELD, _JACOBIAN = range(8)
 _FIELD_BY_RAW, _FIELD_BY_MEAN, _FIELD_BY_V, _LOG_J_BY_RAW, _LOG_J_BY_MEAN, _LOG_J_BY_V = range(8, 14)
 _D_FIELD, _D_RAW, _D_MEAN, _D_NEIGHBOURS, _ROWS = range(14, 19)
 
 
-@kernel
+@entry_point
 def cross_section_density(
-    scalars: Array,
-    beta: Array,
-    raw: Array,
+    priors: Array,
+    pilot_beta: Array,
+    beta_root: Array,
+    beta_mean: Array,
+    beta_sd: Array,
+    effect_to_noise: float,
+    linked_share: float,
     design: Array,
     signs: Array,
     contrast: Array,
-    feedback: Array,
+    schur: Array,
     groups: Array,
     ends: Array,
     weights: Array,
     degrees: Array,
     shares: Array,
-    volume: Array,
+    volume: float,
     table: Array,
-) -> tuple[Array, ...]:
-    """The log density, its gradients in the first three arguments, and φ.
+    variables: Array,
+    point: Array,
+) -> tuple[float, Array]:
+    """The point is logit α, log τ, the standardised m, w and z. The variables are α, τ, β₀, β and φ.
 
-    ``scalars`` holds α, τ and the common level m. ``design`` includes the constant, and ``contrast`` is the
-    multiple of m that the constant has not absorbed. A firm with no outcome has the sign 0.
+    ``design`` includes the constant, which absorbs ``linked_share`` of m. ``contrast`` is the multiple of m
+    that is left. A firm with no outcome has the sign 0. The data identify β over the spread of effect and
+    logistic noise together, so that is what w stands for.
     """
-    alpha, tau, common = scalars[0], scalars[1], scalars[2]
-    beta, raw = packed(beta), packed(raw)
-    d_scalars, d_beta, work = np.zeros(3), np.zeros(len(beta)), np.zeros((_ROWS, len(raw)))
+    count, gradient = len(pilot_beta), np.zeros(len(point))
+    alpha, alpha_density, gradient[0] = beta_prior(point[0], priors[0, 0], priors[0, 1])
+    tau, tau_density, gradient[1] = gamma_prior(point[1], priors[1, 0], priors[1, 1])
+    scale, common_sd = math.sqrt(1 + effect_to_noise / tau), math.sqrt(math.exp(point[0]) / (tau * volume))
+    common, beta, raw = (
+        common_sd * point[2],
+        coefficients(point[3:], pilot_beta, beta_root, scale),
+        point[3 + count :],
+    )
+    d_beta, work = np.zeros(count), np.zeros(_ROWS * len(raw)).reshape(_ROWS, len(raw))
     field, d_field, neighbours, d_neighbours = (
         work[_FIELD],
         work[_D_FIELD],
         work[_NEIGHBOURS],
         work[_D_NEIGHBOURS],
     )
-    for row, values in ((_RAW, raw), (_SIGN, signs), (_FEEDBACK, feedback), (_PIVOT, degrees)):
+    for row, values in ((_RAW, raw), (_SIGN, signs), (_SCHUR, schur), (_PIVOT, degrees)):
         add_multiple(work[row], 1.0, values)
-    add_multiple(work[_PIVOT], -alpha * alpha, feedback)
+    add_multiple(work[_PIVOT], -alpha * alpha, schur)
     add_multiple(work[_MEAN], common, contrast)
     for j in range(len(beta)):
         add_multiple(work[_MEAN], beta[j], design[j])
 
     for group in range(len(groups) - 1):
-        pass_on(field, ends, weights, groups, group, neighbours)
+        sum_neighbours(field, ends, weights, groups, group, neighbours)
         _transform(work, groups[group, 0], groups[group + 1, 0], alpha, tau)
-    total, d_scalars[0], d_scalars[1] = field_density(
-        field, alpha, tau, ends, weights, degrees, shares, volume[0], table, d_field
+    total, d_alpha, d_tau = field_density(
+        field, alpha, tau, ends, weights, degrees, shares, volume, table, d_field
     )
-    predictor, effects = np.zeros(len(raw)), np.zeros(len(raw))
+    predictor = np.zeros(len(raw))
     add_multiple(predictor, common, contrast)
     add_multiple(predictor, 1.0, field)
-    total += regress(predictor, beta, design, signs, d_beta) + sum_logs(work[_JACOBIAN])
+    total += logit_likelihood(predictor, beta, design, signs, d_beta) + sum_logs(work[_JACOBIAN])
 
     add_multiple(d_field, 1.0, predictor)
     for group in range(len(groups) - 2, -1, -1):
-        d_alpha, d_tau = _backwards(work, groups[group, 0], groups[group + 1, 0], alpha, tau)
-        d_scalars[0], d_scalars[1] = d_scalars[0] + d_alpha, d_scalars[1] + d_tau
-        pass_back(d_neighbours, 1.0, ends, weights, groups, group, d_field)
-    d_scalars[2] = dot(work[_D_MEAN], contrast) + dot(predictor, contrast)
-    for j in range(len(beta)):
+        to_alpha, to_tau = _backwards(work, groups[group, 0], groups[group + 1, 0], alpha, tau)
+        d_alpha, d_tau = d_alpha + to_alpha, d_tau + to_tau
+        sum_neighbours_backwards(d_neighbours, 1.0, ends, weights, groups, group, d_field)
+    for j in range(count):
         d_beta[j] += dot(work[_D_MEAN], design[j])
-    add_common(effects, 1.0, field, common, shares)
-    return np.full(1, total), d_scalars, d_beta, work[_D_RAW], effects
+
+    # The prior is on the model's own intercept, without its share of m.
+    own, d_own = np.zeros(count), np.zeros(count)
+    add_multiple(own, 1.0, beta)
+    own[0] -= linked_share * common
+    total += normal_prior(own, beta_mean, beta_sd, d_own) + alpha_density + tau_density
+    add_multiple(d_beta, 1.0, d_own)
+    d_common = dot(work[_D_MEAN], contrast) + dot(predictor, contrast) - linked_share * d_own[0]
+    d_log_scale = coefficients_backwards(beta, d_beta, beta_root, scale, gradient[3:])
+    gradient[0] += d_alpha * alpha * (1 - alpha) + 0.5 * d_common * common
+    gradient[1] += d_tau * tau - 0.5 * (d_common * common + d_log_scale * (1 - 1 / (scale * scale)))
+    gradient[2] = d_common * common_sd - point[2]
+    copy_into(gradient, 3 + count, work[_D_RAW])
+    if len(variables):
+        effects = np.zeros(len(raw))
+        add_common(effects, 1.0, field, common, shares)
+        variables[0], variables[1] = alpha, tau
+        copy_into(variables, 2, own)
+        copy_into(variables, 2 + count, effects)
+    return total + count * math.log(scale) - 0.5 * point[2] * point[2], gradient
 
 
 @kernel
@@ -119,7 +162,7 @@ def _transform(work: Array, start: int, stop: int, alpha: float, tau: float) -> 
         b, b_by_lead = 0.5 * (lead + hypotenuse) - _OFFSET, 0.5 + 0.5 * lead / hypotenuse
 
         argument = -(c * z + b) / _SOFTNESS
-        small = decay(argument)
+        small = exp_minus_abs(argument)
         active = (1.0 if argument > 0 else small) / (1 + small)
         push = root * (_SOFTNESS * (0.5 * (argument + abs(argument)) + log1p_unit(small)) + b - lead)
         push_by_lead = root * (b_by_lead * (1 - active) - 1)
@@ -152,7 +195,7 @@ def _backwards(work: Array, start: int, stop: int, alpha: float, tau: float) -> 
         d_log_v = d_field * work[_FIELD_BY_V, k] + work[_LOG_J_BY_V, k]
         d_product, log_v_by_alpha = (
             (d_field + d_mean) * inverse_pivot,
-            2 * alpha * work[_FEEDBACK, k] * inverse_pivot,
+            2 * alpha * work[_SCHUR, k] * inverse_pivot,
         )
         work[_D_RAW, k] = d_field * work[_FIELD_BY_RAW, k] + work[_LOG_J_BY_RAW, k]
         work[_D_MEAN, k], work[_D_NEIGHBOURS, k] = d_mean, alpha * d_product

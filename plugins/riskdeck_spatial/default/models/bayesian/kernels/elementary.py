@@ -2,28 +2,18 @@
 
 import math
 
-import numba
 import numpy as np
 
 from riskdeck import Array
-
-# Reordered sums are what vectorises. NaN and infinity keep their meaning, so the sampler sees them.
-kernel = numba.njit(
-    fastmath={"reassoc", "contract", "arcp", "nsz"}, error_model="numpy", no_cfunc_wrapper=True
-)
-# For loops over a few numbers. Whether their vector or their scalar form runs depends on how close together
-# the arrays happen to lie in memory, so the two must round alike, or one seed would give different draws.
-# Left unset, fastmath would be inherited from the caller.
-strict_kernel = numba.njit(fastmath=False, error_model="numpy", no_cfunc_wrapper=True)
-_inlined = numba.njit(fastmath={"contract"}, error_model="numpy", no_cfunc_wrapper=True, forceinline=True)
+from riskdeck_spatial.default.models.bayesian.kernels.compiling import inlined, kernel
 
 _LOG_2 = math.log(2)
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 _ATANH_SERIES = tuple(2 / power for power in range(29, 0, -2))
 
 
-@_inlined
-def decay(x: float) -> float:
+@inlined
+def exp_minus_abs(x: float) -> float:
     """exp(−|x|), to a relative error of 1e-13."""
     distance = abs(x) if abs(x) < 700 else 700.0
     halvings = int(distance * (1 / _LOG_2) + 0.5)
@@ -33,7 +23,7 @@ def decay(x: float) -> float:
     return series * np.int64((1023 - halvings) << 52).view(np.float64)  # type: ignore[return-value]
 
 
-@_inlined
+@inlined
 def log1p_unit(x: float) -> float:
     """log(1 + x) for x between 0 and 1."""
     ratio, series = x / (2 + x), 0.0
@@ -71,6 +61,7 @@ def sum_logs(values: Array) -> float:
 
 
 @kernel
-def packed(values: Array) -> Array:
-    """PyTensor hands over vectors of unknown stride, on which no loop would vectorise."""
-    return np.ascontiguousarray(values)
+def copy_into(target: Array, start: int, values: Array) -> None:
+    """A slice assignment would take seconds to compile, for the sake of its error message."""
+    for i in range(len(values)):
+        target[start + i] = values[i]

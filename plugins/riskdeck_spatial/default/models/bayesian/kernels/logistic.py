@@ -5,12 +5,17 @@ import math
 import numpy as np
 
 from riskdeck import Array
+from riskdeck_spatial.default.models.bayesian.kernels.compiling import entry_point, kernel
 from riskdeck_spatial.default.models.bayesian.kernels.elementary import (
     add_multiple,
-    decay,
+    copy_into,
     dot,
-    kernel,
-    packed,
+    exp_minus_abs,
+)
+from riskdeck_spatial.default.models.bayesian.kernels.priors import (
+    coefficients,
+    coefficients_backwards,
+    normal_prior,
 )
 
 # Factors between 1 and 2: a product of this many cannot overflow, and needs one logarithm.
@@ -18,7 +23,9 @@ _FACTORS = 1000
 
 
 @kernel
-def regress(predictor: Array, beta: Array, design: Array, signs: Array, beta_gradient: Array) -> float:
+def logit_likelihood(
+    predictor: Array, beta: Array, design: Array, signs: Array, beta_gradient: Array
+) -> float:
     """Add xβ to ``predictor``, return the log-likelihood, and leave its gradient in ``predictor``.
 
     ``design`` has a row for each covariate, and ``signs`` is 1 for a default and −1 otherwise.
@@ -38,17 +45,30 @@ def _block(predictor: Array, signs: Array) -> float:
     total, product = 0.0, 1.0
     for i in range(len(signs)):
         margin = signs[i] * predictor[i]
-        small = decay(margin)
+        small = exp_minus_abs(margin)
         total += 0.5 * (margin - abs(margin))
         product *= 1 + small
         predictor[i] = signs[i] * (small if margin > 0 else 1.0) / (1 + small)
     return total - math.log(product)
 
 
-@kernel
-def pooled_density(beta: Array, design: Array, signs: Array) -> tuple[Array, Array]:
-    """The likelihood of the model without firm or period effects."""
-    beta_gradient = np.zeros(len(beta))
-    return np.full(
-        1, regress(np.zeros(len(signs)), packed(beta), design, signs, beta_gradient)
-    ), beta_gradient
+@entry_point
+def pooled_density(
+    design: Array,
+    signs: Array,
+    pilot_beta: Array,
+    beta_root: Array,
+    beta_mean: Array,
+    beta_sd: Array,
+    variables: Array,
+    point: Array,
+) -> tuple[float, Array]:
+    """The model without firm or period effects. The point is w, and the variables are β₀ and β."""
+    beta = coefficients(point, pilot_beta, beta_root, 1.0)
+    d_beta, gradient = np.zeros(len(beta)), np.zeros(len(beta))
+    total = logit_likelihood(np.zeros(len(signs)), beta, design, signs, d_beta)
+    total += normal_prior(beta, beta_mean, beta_sd, d_beta)
+    coefficients_backwards(beta, d_beta, beta_root, 1.0, gradient)
+    if len(variables):
+        copy_into(variables, 0, beta)
+    return total, gradient

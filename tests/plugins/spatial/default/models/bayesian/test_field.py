@@ -29,7 +29,7 @@ def test_the_simulators_covariance_is_the_inverse_of_q(weights):
 def test_unknown_effects_follow_the_conditional_normal():
     known = np.isin(np.arange(12), [1, 3, 5, 10])
     values, precision = np.array([2.0, -1.0, 0.5, 3.0]), dense_precision(awkward_weights(), 0.9, 2.0)
-    drawn = CarGraph(awkward_weights()).complete(
+    drawn = CarGraph(awkward_weights()).draw_conditional(
         np.tile(values, (DRAWS, 1)), known, np.full(DRAWS, 0.9), np.full(DRAWS, 2.0), np.random.default_rng(0)
     )
     inner = precision[~known][:, ~known]

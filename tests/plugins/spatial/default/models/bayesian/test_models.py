@@ -9,10 +9,10 @@ import yaml
 import riskdeck
 from car_cases import awkward_panel
 from riskdeck import Backtest, InputError, read_table
-from riskdeck.bayes import compiling
 from riskdeck.plugins.bundled import bundled_folder
 from riskdeck_spatial import DefaultData, FirmQuery, LinkNetwork, Logit, NetNaive, shock
 from riskdeck_spatial.default.models.bayesian import Ast, AstDynamic, AstTrend, BayesLogit, Car, SimulatedCar
+from riskdeck_spatial.default.models.bayesian.kernels.panel import panel_density
 from riskdeck_spatial.default.studies.car_simulation import findings
 
 SHORT = {"chains": 2, "draws": 250, "tune": 150}
@@ -157,14 +157,13 @@ def test_awkward_networks_and_panels_are_fitted_whatever_the_unit_of_weight(kind
 
 
 def test_a_backtest_of_every_panel_model_compiles_nothing_more(ast):
-    before = compiling._compile_structure.cache_info().misses
     for kind in (Ast, AstDynamic):
         run = riskdeck.evaluate(
             kind(chains=2, draws=30, tune=60), SMALL.load(), Backtest(origins=2, horizon=1)
         )
         assert run.metrics["fit.converged"] == 0 and run.metrics["posterior.ess_bulk_min"] < 400
         assert run.metrics["test.auc"] > 0.8
-    assert compiling._compile_structure.cache_info().misses == before
+    assert len(panel_density.signatures) == 1
 
 
 def test_a_panel_needs_no_covariates_and_may_have_a_period_without_outcomes():
