@@ -8,8 +8,8 @@ from riskdeck_volatility import BayesSV, SimulatedIndex
 from statements import interpreted
 
 
-def jacobian(function, point):
-    return np.array([(function(point + h) - function(point - h)) / 2e-5 for h in 1e-5 * np.eye(len(point))])
+def jacobian(function, point, step=1e-5):
+    return np.array([(function(point + h) - function(point - h)) / (2 * step) for h in step * np.eye(len(point))])
 
 
 def test_the_density_and_gradient_are_those_of_the_statement():
@@ -26,7 +26,9 @@ def test_the_density_and_gradient_are_those_of_the_statement():
 
     points = density.initial_point + np.random.default_rng(0).uniform(-1, 1, (4, 40))
     assert np.ptp([density.log_density(point)[0] - stated(point) for point in points]) < 1e-5
-    assert density.log_density(points[0])[1] == pytest.approx(jacobian(stated, points[0]), rel=1e-4, abs=1e-4)
+    # The Jacobian inside is itself a difference, whose rounding a small step would magnify.
+    differences = jacobian(stated, points[0], step=1e-3)
+    assert density.log_density(points[0])[1] == pytest.approx(differences, rel=1e-4, abs=1e-4)
 
 
 def test_the_padding_adds_only_an_unobserved_period_of_the_prior():

@@ -7,8 +7,8 @@ variance α / ((1 − α) τ Σd). The sum is exactly CAR, and neither part narr
 
 Firms are sorted into groups with no link inside a group, and links by their later end. ``groups`` holds each
 group's first firm and first link. Given its neighbours in earlier groups, ψₖ is about normal with the mean
-α Σ wψ / D and the precision τ D, where D = dₖ − α² rₖ is a Schur complement: rₖ (``schur``) is Σ w²/d over the
-later neighbours. The samplers use this incomplete Cholesky factor to make their coordinates nearly free of α.
+α Σ wψ / D and the precision τ D, where D = dₖ − α² rₖ is a Schur complement: rₖ (``schur``) is Σ w²/d over
+the later neighbours. This incomplete Cholesky factor makes the samplers' coordinates nearly free of α.
 """
 
 import math

@@ -115,7 +115,7 @@ def stated_density(model, training, values):
 
 
 def auxiliary_density(training, values):
-    """Given the model's parameters, those of the sampler alone have a proper density, so they integrate out."""
+    """Given the model's parameters, those of the sampler alone have a proper density, and integrate out."""
     if "common" not in values:
         return 0
     effects, weights = np.atleast_2d(values["effect"]), training.graph.weights
