@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from riskdeck.arrays import Array
+from riskdeck.storage.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

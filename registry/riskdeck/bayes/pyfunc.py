@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from riskdeck.arrays import Array
 from riskdeck.bayes.chains import Chains
 from riskdeck.bayes.density import Density
 from riskdeck.bayes.libraries import load_arviz
 from riskdeck.bayes.sampling import Nuts, Recorder
-from riskdeck.cores import available_cores
+from riskdeck.limits import available_cores
+from riskdeck.storage.arrays import Array
 
 
 def sample_density(density: Density, nuts: Nuts) -> Chains:
