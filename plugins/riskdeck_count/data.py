@@ -19,20 +19,44 @@ _EXAMPLE_ROWS = 8
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CountData(Data):
-    """Counts in consecutive periods, oldest first, with the series that may explain them."""
+    """Counts in consecutive periods, oldest first, with the series that may explain them.
+
+    Parameters
+    ----------
+    target : str
+        The name of the series that is forecast.
+    counts : ndarray
+        Its counts.
+    timeline : Timeline
+        Their periods.
+    contagion : dict
+        Counts of other groups in the same periods.
+    covariates : dict
+        Any other series, in the same periods.
+    scenario : dict
+        Contagion series and covariates in the periods after the last count; NaN where left open.
+    layout : Layout
+        How the table was arranged, so that newer data is read the same way.
+    lead_in : int, optional
+        The earlier counts that were left out because another series starts later.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> frame = pd.DataFrame({"quarter": ["2024Q1", "2024Q2", "2024Q3"], "trade": [4, 7, 5]})
+    >>> data = CountData.from_frame(frame)
+    >>> data.target, data.timeline.label(len(data))
+    ('trade', '2024Q4')
+    """
 
     target: str
     counts: Array
     timeline: Timeline = field(default_factory=Timeline)
     contagion: dict[str, Array] = field(default_factory=dict)
-    """Counts of other groups in the same periods."""
     covariates: dict[str, Array] = field(default_factory=dict)
     scenario: dict[str, Array] = field(default_factory=dict)
-    """Contagion series and covariates in the periods after the last count; NaN where left open."""
     layout: Layout = field(default_factory=Layout, compare=False)
-    """How the table was arranged, so that newer data is read the same way."""
     lead_in: int | None = field(default=None, metadata={"optional": True})
-    """The earlier counts that were left out because another series starts later."""
 
     @classmethod
     def from_frame(
@@ -193,9 +217,15 @@ def _from_table(
 
 @dataclass(frozen=True, eq=False)
 class CountQuery:
-    """What to forecast: the counts that lie ``steps`` periods after the end of ``history``."""
+    """What to forecast: the counts that lie ``steps`` periods after the end of ``history``.
+
+    Parameters
+    ----------
+    history : CountData
+        All that is known at the origin. It may run on beyond the data that the model was fitted on.
+    steps : ndarray
+        Ascending whole numbers; 1 is the next period.
+    """
 
     history: CountData
-    """All that is known at the origin. It may run on beyond the data that the model was fitted on."""
     steps: Array
-    """Ascending whole numbers; 1 is the next period."""

@@ -19,12 +19,17 @@ _DEFAULT_HORIZON = 4
 
 @dataclass(frozen=True, kw_only=True)
 class CountModel(Model):
-    """Base of count models, with the setting through which a sweep shares one estimation window."""
+    """Base of count models, with the setting through which a sweep shares one estimation window.
+
+    Parameters
+    ----------
+    presample : int, optional
+        Leading periods that serve only as lags. By default, the most that any model of the sweep needs.
+    """
 
     task: ClassVar[str] = "count"
 
     presample: int | None = None
-    """Leading periods that serve only as lags. By default, the most that any model of the sweep needs."""
 
     def lags_needed(self, data: CountData) -> int:
         """How many leading periods this model cannot describe."""

@@ -20,17 +20,37 @@ class MortalityData(Data):
     """One population. ``deaths`` and ``exposure`` have a row an age and a column a year.
 
     A cell that is missing has no exposure and no deaths.
+
+    Parameters
+    ----------
+    ages : ndarray
+        The first age of each age group.
+    widths : ndarray
+        The number of ages in each group.
+    years : ndarray
+        Consecutive calendar years.
+    deaths : ndarray
+        Of shape (ages, years).
+    exposure : ndarray
+        Person-years lived, of the same shape.
+    scored_cohorts : (int, int), optional
+        The first and last year of birth that a backtest scores; ``None`` for all.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> cells = pd.MultiIndex.from_product([[2020, 2021], [65, 66]], names=["year", "age"])
+    >>> frame = cells.to_frame(index=False).assign(deaths=[10, 12, 9, 11], exposure=1000)
+    >>> MortalityData.from_frame(frame).rates.tolist()
+    [[0.01, 0.009], [0.012, 0.011]]
     """
 
     ages: Array
-    """The first age of each age group."""
     widths: Array
-    """The number of ages in each group."""
     years: Array
     deaths: Array
     exposure: Array
     scored_cohorts: tuple[int, int] | None = None
-    """The first and last year of birth that a backtest scores; ``None`` for all."""
 
     @classmethod
     def from_frame(
@@ -174,7 +194,15 @@ class MortalityData(Data):
 
 @dataclass(frozen=True, eq=False)
 class MortalityQuery:
-    """Cells to predict: the first age of each one's group, and a year after the training data."""
+    """Cells to predict: the first age of each one's group, and a year after the training data.
+
+    Parameters
+    ----------
+    ages : ndarray
+        One for each cell.
+    years : ndarray
+        Likewise.
+    """
 
     ages: Array
     years: Array

@@ -24,17 +24,24 @@ _TABLE_INTEREST = 0.03
 
 @dataclass(frozen=True, kw_only=True)
 class MortalityModel(Model):
-    """The settings of a model that forecasts by simulation."""
+    """The settings of a model that forecasts by simulation.
+
+    Parameters
+    ----------
+    paths : int
+        The number of simulated futures.
+    parameter_uncertainty : bool
+        Give each path its own draw of the parameters.
+    sampling_noise : bool
+        Add the Poisson noise of deaths, so that intervals are for observed rates, not underlying ones.
+    """
 
     task: ClassVar[str] = "mortality"
     _youngest_age: ClassVar[int] = 0
 
     paths: int = 2000
-    """The number of simulated futures."""
     parameter_uncertainty: bool = False
-    """Give each path its own draw of the parameters."""
     sampling_noise: bool = False
-    """Add the Poisson noise of deaths, so that intervals are for observed rates, not underlying ones."""
 
     def validate(self) -> None:
         self.require(self.paths >= FEWEST_PATHS, "paths", f"at least {FEWEST_PATHS}")

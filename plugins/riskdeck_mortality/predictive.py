@@ -38,6 +38,26 @@ class Projection:
     The methods follow people of exact ``age`` at the start of ``year`` (by default the first projected
     one). On the ``cohort`` basis they meet each later year's rates; on the ``period`` basis, the rates of
     ``year`` throughout. Values come from the central rates, and their intervals from the paths.
+
+    Parameters
+    ----------
+    ages : ndarray
+        The first age of each age group.
+    widths : ndarray
+        The number of ages in each group.
+    years : ndarray
+        The projected calendar years.
+    central : ndarray
+        The point forecast.
+    rates : ndarray
+        The simulated paths.
+
+    Examples
+    --------
+    >>> from riskdeck_mortality import LeeCarter, SimulatedMortality
+    >>> projection = LeeCarter(paths=100).fit(SimulatedMortality().load()).project()
+    >>> list(projection.life_expectancy(65))
+    ['age', 'year', 'forecast', 'lower', 'upper']
     """
 
     ages: Array

@@ -51,6 +51,13 @@ class Naive(_Repeating):
 
     Around it lies a negative binomial with that mean (½ after a zero), whose dispersion is
     fitted to the same rule's past errors at the same horizon.
+
+    Examples
+    --------
+    >>> from riskdeck_count import Naive, SimulatedCounts
+    >>> fit = Naive().fit(SimulatedCounts().load())
+    >>> fit.forecast(horizon=2)["forecast"].round().tolist()
+    [223.0, 223.0]
     """
 
     name: ClassVar[str] = "naive"
@@ -67,12 +74,23 @@ class SeasonalNaive(_Repeating):
 
     A season has s periods; further on, the last one repeats. Around it lies a negative binomial with that
     mean (½ after a zero), whose dispersion is fitted to the same rule's past errors.
+
+    Parameters
+    ----------
+    season : int, optional
+        Periods in a season. By default 4 quarters, 12 months, 52 weeks or 7 days.
+
+    Examples
+    --------
+    >>> from riskdeck_count import SeasonalNaive, SimulatedCounts
+    >>> fit = SeasonalNaive().fit(SimulatedCounts().load())
+    >>> fit.forecast(horizon=2)["forecast"].round().tolist()
+    [89.0, 100.0]
     """
 
     name: ClassVar[str] = "seasonal_naive"
 
     season: int | None = None
-    """Periods in a season. By default 4 quarters, 12 months, 52 weeks or 7 days."""
 
     def validate(self) -> None:
         self.require(self.season is None or self.season >= 1, "season", "at least 1")

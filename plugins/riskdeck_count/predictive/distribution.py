@@ -15,9 +15,21 @@ from riskdeck_count.predictive.negative_binomial import LARGEST_INTENSITY, SMALL
 class CountPredictive(Predictive):
     """Poisson or negative binomial counts, or equal mixtures of them over simulated paths.
 
-    ``intensity`` holds the means: n of them, or an array of shape (paths, n). Given a mean λ the variance is
-    λ + κλ², where ``dispersion`` is κ: one number or n, and zero for Poisson. ``point`` replaces the mean as
-    the point forecast.
+    Given a mean λ, the variance is λ + κλ².
+
+    Parameters
+    ----------
+    intensity : array_like
+        The means λ: n of them, or an array of shape (paths, n).
+    dispersion : array_like
+        κ: one number or n, and zero for Poisson.
+    point : array_like, optional
+        Replaces the mean as the point forecast.
+
+    Examples
+    --------
+    >>> CountPredictive([2.0, 10.0], dispersion=0.5).variance().tolist()
+    [4.0, 60.0]
     """
 
     def __init__(

@@ -20,6 +20,14 @@ class LastRates(MortalityModel):
 
     The shock ε is standard normal, and the same at all ages. σ is the root mean square of the yearly changes
     in the log of the age-standardised rate.
+
+    Examples
+    --------
+    >>> from riskdeck_mortality import SimulatedMortality
+    >>> fit = LastRates().fit(SimulatedMortality(ages=(60, 79)).load())
+    >>> forecast = fit.forecast(horizon=1).set_index("age")
+    >>> print(f"{forecast.forecast[70]:.3f}")
+    0.019
     """
 
     name: ClassVar[str] = "last_rates"

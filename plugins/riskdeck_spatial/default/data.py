@@ -12,7 +12,17 @@ from riskdeck_spatial.firms.data import FirmData
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class DefaultData(FirmData):
-    """Firms whose outcome is 1 for a default and 0 for none."""
+    """Firms whose outcome is 1 for a default and 0 for none. The fields are those of ``FirmData``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> firms = pd.DataFrame({"id": ["a", "b", "c"], "default": [0, 1, 0], "ebit": [0.1, -0.2, 0.3]})
+    >>> edges = pd.DataFrame({"source": ["a", "b", "c"], "target": ["b", "c", "b"]})
+    >>> data = DefaultData.from_frame(firms, network=edges)
+    >>> data.weights.lag(data.outcome).tolist()  # the share of each firm's neighbours in default
+    [1.0, 0.0, 1.0]
+    """
 
     @classmethod
     def from_frame(

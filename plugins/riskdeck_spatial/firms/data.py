@@ -24,36 +24,58 @@ _CENTRAL_FIRMS = 15
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FirmData(Data):
-    """A row for each firm and period, sorted by period and then firm. A panel may be unbalanced."""
+    """A row for each firm and period, sorted by period and then firm. A panel may be unbalanced.
+
+    Parameters
+    ----------
+    ids : ndarray
+        The distinct firms that have a row, as text.
+    firm : ndarray
+        Each row's position in ``ids``.
+    periods : Index, optional
+        The distinct periods in order, or ``None`` for a cross-section.
+    period : ndarray
+        Each row's position in ``periods``; 0 in a cross-section.
+    names : tuple of str
+        The covariates' names.
+    covariates : ndarray
+        A column for each of ``names``. NaN only where missing values are to be imputed.
+    outcome : ndarray
+        NaN where it is not known.
+    network : Network, optional
+        It has a node for each of ``ids``, and perhaps more.
+    id_column : str, optional
+        ``None`` where the table had no ids, so that ``ids`` are its row numbers.
+    time_column : str
+        The heading of the periods in the table, and so in newer data.
+    target_column : str
+        The heading of the outcome.
+    imputes : bool
+        Whether covariates may be missing, here and in newer data.
+    carried : ndarray, optional
+        Which outcomes were not observed, but carried forward from an earlier row. They are never scored.
+    roster : FirmData, optional
+        Where rows were left out for a missing covariate: all the rows, without covariates. Folds are drawn
+        from it, so that they do not depend on the choice of covariates.
+    table_rows : ndarray, optional
+        Each row's position in the table that it was read from, in whose order a forecast answers.
+    """
 
     ids: Array
-    """The distinct firms that have a row, as text."""
     firm: Array
-    """Each row's position in ``ids``."""
     periods: pd.Index | None
-    """The distinct periods in order, or ``None`` for a cross-section."""
     period: Array
-    """Each row's position in ``periods``; 0 in a cross-section."""
     names: tuple[str, ...]
     covariates: Array
-    """A column for each of ``names``. NaN only where missing values are to be imputed."""
     outcome: Array
-    """NaN where it is not known."""
     network: Network | None = None
-    """It has a node for each of ``ids``, and perhaps more."""
     id_column: str | None = field(default="id", compare=False)
-    """``None`` where the table had no ids, so that ``ids`` are its row numbers."""
     time_column: str = field(default="period", compare=False)
     target_column: str = field(default="outcome", compare=False)
     imputes: bool = field(default=False, compare=False)
-    """Whether covariates may be missing, here and in newer data."""
     carried: Array | None = field(default=None, metadata={"optional": True})
-    """Which outcomes were not observed, but carried forward from an earlier row. They are never scored."""
     roster: FirmData | None = field(default=None, metadata={"optional": True})
-    """Where rows were left out for a missing covariate: all the rows, without covariates. Folds are drawn
-    from it, so that they do not depend on the choice of covariates."""
     table_rows: Array | None = field(default=None, compare=False)
-    """Each row's position in the table that it was read from, in whose order a forecast answers."""
 
     newer_parts = ("network",)
 
@@ -249,16 +271,24 @@ def _compacted(codes: Array, count: int) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FirmQuery:
-    """Rows to predict, among the rows of their neighbours. It holds no outcome."""
+    """Rows to predict, among the rows of their neighbours. It holds no outcome.
+
+    Parameters
+    ----------
+    data : FirmData
+        Covariates and network, with every outcome NaN.
+    rows : ndarray
+        The row numbers in ``data`` that want a prediction.
+    ahead : ndarray
+        For each of them, the periods since the last training outcome: 0 or less within the training data.
+    order : ndarray, optional
+        In a forecast, the order in which the user gave these rows.
+    """
 
     data: FirmData
-    """Covariates and network, with every outcome NaN."""
     rows: Array
-    """The row numbers in ``data`` that want a prediction."""
     ahead: Array
-    """For each of them, the periods since the last training outcome: 0 or less within the training data."""
     order: Array | None = None
-    """In a forecast, the order in which the user gave these rows."""
 
     @classmethod
     def of(cls, data: FirmData, wanted: Array, ahead: Array) -> Self:

@@ -21,14 +21,27 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LinkNetwork(Network):
-    """Sparse links, in one layer or in a layer for each period."""
+    """Sparse links, in one layer or in a layer for each period.
+
+    Parameters
+    ----------
+    layers : tuple of Any
+        The sparse matrices of link weights.
+    periods : Index, optional
+        The period of each layer, where links are dated.
+    per_period : bool
+        Whether a period's rows see that period's layer, rather than the sum of all layers.
+
+    Examples
+    --------
+    >>> network = LinkNetwork.from_links(["a", "a"], ["b", "c"], [3.0, 1.0])
+    >>> network.adjacency().toarray()[0].tolist()
+    [0.0, 3.0, 1.0]
+    """
 
     layers: tuple[Any, ...]
-    """Sparse matrices of raw weights."""
     periods: pd.Index | None = None
-    """The period of each layer, where links are dated."""
     per_period: bool = False
-    """Whether a period's rows see that period's layer, rather than the sum of all layers."""
 
     @classmethod
     def from_links(

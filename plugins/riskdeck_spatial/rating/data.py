@@ -14,10 +14,25 @@ from riskdeck_spatial.firms.data import FirmData
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class RatingData(FirmData):
-    """Firms whose outcome is a rating on a numeric scale, on which higher is riskier."""
+    """Firms whose outcome is a rating on a numeric scale, on which higher is riskier.
+
+    It has the fields of ``FirmData`` too.
+
+    Parameters
+    ----------
+    distress : float, optional
+        The rating from which on a firm counts as in default.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> firms = pd.DataFrame({"id": ["a", "b"], "rating": ["AAA", "CCC"], "ebit": [0.1, -0.2]})
+    >>> data = RatingData.from_frame(firms)
+    >>> data.outcome.tolist(), data.events.tolist()
+    ([1.0, 14.0], [0.0, 1.0])
+    """
 
     distress: float | None = None
-    """The rating from which on a firm counts as in default."""
 
     @classmethod
     def from_frame(

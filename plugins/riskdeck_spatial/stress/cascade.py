@@ -31,10 +31,34 @@ def liquidity_cascade(
 ) -> pd.DataFrame:
     """What each firm pays and receives once all debts fall due together, the largest loss first.
 
-    ``debts`` has the columns debtor, creditor and amount. A firm pays its creditors pro rata from its cash
-    and its receipts, and a creditor sells the goods left unpaid for ``recovery`` of their price. A firm
-    missing from ``cash`` (id and cash) has just what it needs if it is paid in full. ``shortfall`` takes
-    from a firm that share of what it owes. ``defaults_in_round`` is 1 for a firm that fails by itself.
+    A firm pays its creditors pro rata from its cash and its receipts. ``defaults_in_round`` is 1 for a firm
+    that fails by itself.
+
+    Parameters
+    ----------
+    debts : DataFrame or path
+        The columns debtor, creditor and amount.
+    cash : DataFrame, path or mapping, optional
+        By id. A firm that is missing has just what it needs if it is paid in full.
+    shortfall : mapping, optional
+        By id, the share of what a firm owes that is taken from it.
+    recovery : float
+        The share of their price for which a creditor sells the goods left unpaid.
+    read : ReadOptions, optional
+        How to read a file.
+
+    References
+    ----------
+    Eisenberg and Noe (2001).
+
+    Novokreshchenova (2018), *Three Essays in Finance and Actuarial Science*, chapter 4.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> debts = pd.DataFrame({"debtor": ["a", "b"], "creditor": ["b", "c"], "amount": [100, 80]})
+    >>> liquidity_cascade(debts, shortfall={"a": 0.4})["loss"].round().tolist()
+    [20.0, 0.0, 0.0]
     """
     if not 0 <= recovery <= 1:
         raise InputError(f"The recovery must be between 0 and 1, not {recovery}.")

@@ -83,10 +83,38 @@ def merton_losses(
 ) -> PortfolioLosses:
     """Simulate defaults at the debts' maturity, ``years`` from now.
 
-    ``firms`` has the columns id, assets, debt and volatility, and optionally drift (else 0), exposure (else
-    the debt) and lgd. A firm defaults where c·Z + √(1 − c²)·η < −DD, with the distance to default
-    DD = (log(assets / debt) + (drift − volatility² / 2) T) / (volatility √T). The loading c is the firm's
-    eigenvector centrality, scaled so that the portfolio's largest is ``max_loading``.
+        default where c Z + √(1 − c²) η < −DD
+        DD = (log(assets / debt) + (drift − volatility² / 2) T) / (volatility √T)
+
+    The loading c is the firm's eigenvector centrality, scaled so that the largest is ``max_loading``.
+
+    Parameters
+    ----------
+    firms : DataFrame or path
+        The columns id, assets, debt and volatility, and optionally drift (else 0), exposure (else the debt)
+        and lgd.
+    network : DataFrame, graph, Network or network source
+        The links that give the centralities.
+    years : float
+        T.
+    max_loading : float
+        The largest c.
+    lgd : float
+        The loss given default, where the table has none.
+    paths : int
+        The number of simulations.
+    rng : int or Generator
+        The seed.
+    read : ReadOptions, optional
+        How to read a file.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> firms = pd.DataFrame({"id": ["a", "b"], "assets": 120, "debt": 100, "volatility": 0.2})
+    >>> edges = pd.DataFrame({"source": ["a", "b"], "target": ["b", "a"]})
+    >>> print(f"{merton_losses(firms, edges).losses.mean():.0f}")
+    19
     """
     _check_settings(years, max_loading, lgd, paths)
     table = read_table(firms, read)

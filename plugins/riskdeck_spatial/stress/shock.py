@@ -31,8 +31,27 @@ def shock(
 ) -> pd.DataFrame:
     """The firms whose risk changes when ``firms`` are shocked: those first, then the largest rise.
 
-    The shock holds their default probability or rating at ``to``, moves their log odds or rating ``by`` so
-    much, or gives them other ``covariates``. With none of these they default. ``data`` is as in ``forecast``.
+    Parameters
+    ----------
+    fit : Fit
+        Of a default or rating model.
+    firms : str or iterable of str
+        The ids of the shocked firms. With none of the next three, they default.
+    to : float, optional
+        Hold their default probability or rating at this.
+    by : float, optional
+        Move their log odds or rating by so much.
+    covariates : mapping, optional
+        Give them these covariates.
+    data : FirmData, optional
+        As in ``forecast``.
+
+    Examples
+    --------
+    >>> from riskdeck_spatial import SimulatedFirms, SpatialLogit
+    >>> data = SimulatedFirms().load()
+    >>> list(shock(SpatialLogit().fit(data), data.ids[0]))
+    ['id', 'links_away', 'before', 'after', 'change', 'shocked']
     """
     if not isinstance(fit, FirmFit):
         raise InputError(f"A stress test needs a default or rating model, and {fit.model.name} is neither.")

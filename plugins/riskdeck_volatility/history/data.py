@@ -20,22 +20,48 @@ _BY_DATE = ("price", "implied_vol", "maturity", "rate")
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class IndexHistory(Data):
-    """Oldest date first. Volatilities, rates and yields are annual decimals."""
+    """Oldest date first. Volatilities, rates and yields are annual decimals.
+
+    Parameters
+    ----------
+    dates : DatetimeIndex
+        Ascending.
+    price : ndarray
+        The level of the index.
+    implied_vol : ndarray
+        A column a maturity, and none for prices alone. Only the first column is free of NaN.
+    maturity : ndarray
+        The years to expiry of each quote.
+    rate : ndarray
+        The interest rate on each date.
+    dividend_yield : float
+        The same on all dates.
+    periods_per_year : int
+        Such as 250 for trading days.
+    layout : Layout
+        How to read newer data.
+    priced : DatetimeIndex, optional
+        Where dates were left out for want of a volatility or a rate: all that have a price. Folds are drawn
+        from these, so that they do not depend on the choice of inputs.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> dates = pd.bdate_range("2024-01-01", periods=40)
+    >>> frame = pd.DataFrame({"date": dates, "close": range(100, 140)})
+    >>> IndexHistory.from_frame(frame).periods_per_year
+    250
+    """
 
     dates: pd.DatetimeIndex
     price: Array
     implied_vol: Array
-    """A column a maturity, and none for prices alone. Only the first column is free of NaN."""
     maturity: Array
-    """The years to expiry of each quote."""
     rate: Array
     dividend_yield: float
     periods_per_year: int
     layout: Layout = field(compare=False)
-    """How to read newer data."""
     priced: pd.DatetimeIndex | None = field(default=None, metadata={"optional": True})
-    """Where dates were left out for want of a volatility or a rate: all that have a price. Folds are drawn
-    from these, so that they do not depend on the choice of inputs."""
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **settings: Any) -> Self:
@@ -170,7 +196,15 @@ class IndexHistory(Data):
 
 @dataclass(frozen=True, eq=False)
 class ReturnQuery:
-    """The log return from the last date of ``history`` over each of ``horizons``, in periods, ascending."""
+    """The log return from the last date of ``history`` over each of ``horizons``, in periods, ascending.
+
+    Parameters
+    ----------
+    history : IndexHistory
+        All that is known at the origin.
+    horizons : tuple of int
+        Numbers of periods.
+    """
 
     history: IndexHistory
     horizons: tuple[int, ...]

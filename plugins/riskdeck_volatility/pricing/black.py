@@ -22,7 +22,28 @@ def black_price(
     discount: ArrayLike = 1.0,
     call: ArrayLike = True,
 ) -> Array:
-    """The Black-Scholes price. With no volatility or no time left it is the discounted intrinsic value."""
+    """The Black-Scholes price. With no volatility or no time left it is the discounted intrinsic value.
+
+        call = D (F Φ(d₁) − K Φ(d₁ − σ√T)),   d₁ = log(F / K) / (σ√T) + σ√T / 2
+
+    Parameters
+    ----------
+    volatility : array_like
+        Annual decimals.
+    maturity : array_like
+        Years to expiry.
+    strike, forward : array_like
+        In the same units. All arguments broadcast against each other.
+    discount : array_like
+        The discount factor to expiry.
+    call : array_like of bool
+        False for a put.
+
+    Examples
+    --------
+    >>> print(f"{black_price(0.2, maturity=1, strike=100, forward=100):.4f}")
+    7.9656
+    """
     options = contracts(maturity, strike, forward, discount, call)
     deviation = checked(volatility, "volatility", allow_zero=True) * np.sqrt(options.maturity)
     distance = np.abs(options.log_strike)
@@ -39,7 +60,26 @@ def black_vega(
     forward: ArrayLike,
     discount: ArrayLike = 1.0,
 ) -> Array:
-    """The derivative of ``black_price`` in the volatility, for calls and puts alike."""
+    """The derivative of ``black_price`` in the volatility, for calls and puts alike.
+
+        vega = D F φ(d₁) √T
+
+    Parameters
+    ----------
+    volatility : array_like
+        Annual decimals.
+    maturity : array_like
+        Years to expiry.
+    strike, forward : array_like
+        In the same units. All arguments broadcast against each other.
+    discount : array_like
+        The discount factor to expiry.
+
+    Examples
+    --------
+    >>> print(f"{black_vega(0.2, maturity=1, strike=100, forward=100):.3f}")
+    39.695
+    """
     options = contracts(maturity, strike, forward, discount, True)
     root_time = np.sqrt(options.maturity)
     deviation = checked(volatility, "volatility", allow_zero=True) * root_time
@@ -58,6 +98,24 @@ def implied_volatility(
 
     It is 0 at the intrinsic value, and NaN where none exists: for a missing price, a price outside the
     arbitrage bounds, or an expired option.
+
+    Parameters
+    ----------
+    price : array_like
+        Of the option.
+    maturity : array_like
+        Years to expiry.
+    strike, forward : array_like
+        In the same units. All arguments broadcast against each other.
+    discount : array_like
+        The discount factor to expiry.
+    call : array_like of bool
+        False for a put.
+
+    Examples
+    --------
+    >>> print(f"{implied_volatility(7.9656, maturity=1, strike=100, forward=100):.4f}")
+    0.2000
     """
     options = contracts(maturity, strike, forward, discount, call)
     excess = np.asarray(price, dtype=float) - options.intrinsic

@@ -28,7 +28,37 @@ def heston_price(
     call: ArrayLike = True,
     method: Literal["filon", "carr_madan"] = "filon",
 ) -> Array:
-    """Prices under risk-neutral ``parameters`` when the spot variance is ``variance``."""
+    """European prices under Heston's model, or with jumps under Bates's.
+
+        dF / F = √v dZ,   dv = κ (θ − v) dt + σ √v dW,   corr(dZ, dW) = ρ
+
+    Parameters
+    ----------
+    parameters : HestonParameters
+        Under the risk-neutral measure.
+    variance : array_like
+        The spot variance v.
+    maturity : array_like
+        Years to expiry.
+    strike, forward : array_like
+        In the same units. All arguments broadcast against each other.
+    discount : array_like
+        The discount factor to expiry.
+    call : array_like of bool
+        False for a put.
+    method : {"filon", "carr_madan"}
+        Adaptive Filon quadrature of the Fourier integral, or Carr and Madan's inversion.
+
+    References
+    ----------
+    QuantLib 1.44, whose prices the pricer is tested against.
+
+    Examples
+    --------
+    >>> model = HestonParameters(kappa=2.0, theta=0.04, sigma=0.5, rho=-0.7)
+    >>> heston_price(model, 0.04, maturity=1, strike=[90, 110], forward=100).round(3).tolist()
+    [13.746, 2.831]
+    """
     options = contracts(maturity, strike, forward, discount, call)
     return options.price(_time_values(parameters, variance, options, 1, method)[0])
 
@@ -46,6 +76,28 @@ def heston_gradient(
 
     The names are ``variance``, ``kappa``, ``theta``, ``sigma`` and ``rho``, and where the jump rate is
     positive also ``jump_rate``, ``jump_mean`` and ``jump_sd``.
+
+    Parameters
+    ----------
+    parameters : HestonParameters
+        Under the risk-neutral measure.
+    variance : array_like
+        The spot variance v.
+    maturity : array_like
+        Years to expiry.
+    strike, forward : array_like
+        In the same units. All arguments broadcast against each other.
+    discount : array_like
+        The discount factor to expiry.
+    call : array_like of bool
+        False for a put.
+
+    Examples
+    --------
+    >>> model = HestonParameters(kappa=2.0, theta=0.04, sigma=0.5, rho=-0.7)
+    >>> price, gradient = heston_gradient(model, 0.04, maturity=1, strike=100, forward=100)
+    >>> list(gradient)
+    ['variance', 'kappa', 'theta', 'sigma', 'rho']
     """
     names = ("variance", *DIFFUSION_NAMES, *(JUMP_NAMES if parameters.jump_rate > 0 else ()))
     options = contracts(maturity, strike, forward, discount, call)

@@ -16,6 +16,29 @@ class HestonParameters(Settings):
     """dv = κ (θ − v) dt + σ √v dW, where W has the correlation ρ with the shocks to the price.
 
     The log price also jumps ``jump_rate`` times a year, by Normal(``jump_mean``, ``jump_sd``²).
+
+    Parameters
+    ----------
+    kappa : float
+        κ, the speed of mean reversion.
+    theta : float
+        θ, the long-run variance.
+    sigma : float
+        σ, the volatility of the variance.
+    rho : float
+        ρ.
+    jump_rate : float
+        Zero for Heston's model.
+    jump_mean : float
+        Of a jump in the log price.
+    jump_sd : float
+        Its standard deviation.
+
+    Examples
+    --------
+    >>> model = HestonParameters(kappa=2.0, theta=0.04, sigma=0.5, rho=-0.7)
+    >>> model.jump_rate
+    0.0
     """
 
     kappa: float

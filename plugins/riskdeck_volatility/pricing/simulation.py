@@ -26,9 +26,31 @@ def simulate_heston(
 ) -> tuple[Array, Array]:
     """log(S_t / S_0) and the variance at increasing ``times``, each of shape (paths, len(times)).
 
-    d log S = (drift + (premium − ½) v) dt + √v dZ, plus compensated jumps. Under Q, ``drift`` is the rate
-    less the dividend yield and ``premium`` is 0. ``variance`` is the starting value: one, or one a path.
-    Andersen's QE scheme runs in steps of at most ``max_step`` years.
+        d log S = (drift + (premium − ½) v) dt + √v dZ + compensated jumps
+
+    Parameters
+    ----------
+    parameters : HestonParameters
+        Under the measure of the paths.
+    variance : array_like
+        The starting value: one, or one a path.
+    times : array_like
+        In years.
+    paths : int
+        How many.
+    drift, premium : float
+        Under Q, the rate less the dividend yield, and 0.
+    max_step : float
+        The longest step of Andersen's QE scheme, in years.
+    rng : int or Generator, optional
+        The seed.
+
+    Examples
+    --------
+    >>> model = HestonParameters(kappa=2.0, theta=0.04, sigma=0.5, rho=-0.7)
+    >>> log_returns, variances = simulate_heston(model, 0.04, [0.5, 1.0], paths=1000, rng=0)
+    >>> log_returns.shape
+    (1000, 2)
     """
     from riskdeck_volatility.pricing.qe import advance
 

@@ -18,7 +18,19 @@ DAYS_A_YEAR = 365
 
 @dataclass(frozen=True, eq=False)
 class OptionQuery:
-    """European options to be given an implied volatility. ``maturity`` is in years."""
+    """European options to be given an implied volatility. ``maturity`` is in years.
+
+    Parameters
+    ----------
+    maturity : ndarray
+        Years to expiry.
+    strike : ndarray
+        In the units of the forward.
+    forward : ndarray
+        To each option's expiry.
+    discount : ndarray
+        The discount factor to it.
+    """
 
     maturity: Array
     strike: Array
@@ -35,7 +47,38 @@ class OptionQuery:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class OptionSurface(Data):
-    """One implied volatility for each maturity and strike, sorted by both."""
+    """One implied volatility for each maturity and strike, sorted by both.
+
+    Parameters
+    ----------
+    maturity : ndarray
+        Years to expiry.
+    strike : ndarray
+        In the units of the forward.
+    forward : ndarray
+        To each option's expiry.
+    discount : ndarray
+        The discount factor to it.
+    implied_vol : ndarray
+        Annual decimals.
+    date : str, optional
+        The day of the quotes.
+    spot : float, optional
+        The underlying's price on it.
+    dropped : DataFrame, optional
+        The rows of the file that are not among the quotes, each with its ``reason``.
+    layout : dict
+        The settings that the file was read with, which newer data is read with too.
+    table_rows : DataFrame, optional
+        ``QUOTE_COLUMNS`` for every row of the table, in its order, for a forecast to answer each.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> quotes = pd.DataFrame({"maturity": 0.5, "strike": [110, 90], "forward": 100, "iv": [18, 25]})
+    >>> OptionSurface.from_frame(quotes).implied_vol.tolist()
+    [0.25, 0.18]
+    """
 
     maturity: Array
     strike: Array
@@ -45,11 +88,8 @@ class OptionSurface(Data):
     date: str | None = field(default=None, compare=False)
     spot: float | None = field(default=None, compare=False)
     dropped: pd.DataFrame | None = field(default=None, compare=False)
-    """The rows of the file that are not among the quotes, each with its ``reason``."""
     layout: dict[str, Any] = field(default_factory=dict, compare=False)
-    """The settings that the file was read with, which newer data is read with too."""
     table_rows: pd.DataFrame | None = field(default=None, compare=False)
-    """``QUOTE_COLUMNS`` for every row of the table, in its order, for a forecast to answer each."""
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **settings: Any) -> OptionSurface:

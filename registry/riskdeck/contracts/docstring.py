@@ -1,13 +1,40 @@
-"""A model's docstring, taken apart for the pages that show its equation."""
+"""A model's docstring in numpydoc form: its equation, then Parameters, References and Examples."""
 
 import inspect
 import re
 import textwrap
 
+_HEADING = re.compile(r"\n\n([A-Z][A-Za-z ]+)\n-{3,}\n")
+
+
+def sections_of(documented: object) -> dict[str, str]:
+    """The text under each heading. What stands before the first has the heading ""."""
+    opening, *rest = _HEADING.split(inspect.cleandoc(documented.__doc__ or ""))
+    return {"": opening, **dict(zip(rest[::2], rest[1::2], strict=True))}
+
+
+def parameters_of(documented: object) -> dict[str, str]:
+    """The entries under Parameters, by the name or the comma-separated names that each describes."""
+    entries = re.split(r"\n(?=\S)", sections_of(documented).get("Parameters", ""))
+    return {re.split(r" :|\n", entry)[0]: entry.rstrip() for entry in entries if entry.strip()}
+
+
+def inherit_parameters(cls: type) -> None:
+    """Add the base classes' Parameters to a docstring that has headings, so that each is written once."""
+    sections = sections_of(cls)
+    entries = parameters_of(cls)
+    for base in cls.__mro__[1:]:
+        entries |= {name: entry for name, entry in parameters_of(base).items() if name not in entries}
+    if len(sections) > 1 and entries:
+        opening = sections.pop("")
+        sections = {"Parameters": "", **sections} | {"Parameters": "\n".join(entries.values())}
+        headed = (f"{heading}\n{'-' * len(heading)}\n{text}" for heading, text in sections.items())
+        cls.__doc__ = "\n\n".join([opening, *headed])
+
 
 def read_docstring(model: type) -> tuple[str, list[tuple[bool, str]]]:
-    """The first line, and the paragraphs after it, each with whether it is an equation."""
-    text = inspect.cleandoc(model.__doc__ or "").replace("``", "")
+    """The first line, and the paragraphs up to the first heading, each with whether it is an equation."""
+    text = sections_of(model)[""].replace("``", "")
     # A dataclass without a docstring is given its signature as one.
     if text.startswith(f"{model.__name__}("):
         return "", []

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from riskdeck.contracts.docstring import inherit_parameters
 from riskdeck.errors import InputError
 from riskdeck.storage.arrays import Seed
 from riskdeck.storage.settings import Settings
@@ -20,12 +21,17 @@ class Model(Settings, ABC):
     """A frozen dataclass of settings, each with a default, that fits a task's data.
 
     The first line of a subclass's docstring is its entry in ``riskdeck models``. The rest states its
-    equation and goes into the report.
+    equation and goes into the report. Numpydoc sections may follow, and then the Parameters of its base
+    classes are added to its own.
     """
 
     group: ClassVar[str] = "model"
     name: ClassVar[str]
     task: ClassVar[str]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        inherit_parameters(cls)
 
     @abstractmethod
     def fit(self, data: Any, rng: Seed = None) -> Fit:

@@ -29,17 +29,29 @@ def _expanded(lags: Lags) -> tuple[int, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class IntensityModel(CountModel):
+    """Base of the autoregressions of an intensity.
+
+    Parameters
+    ----------
+    p : int or tuple of int
+        Lags of the count: an order, or a list such as [1,4].
+    q : int or tuple of int
+        Lags of the intensity.
+    distribution : {"poisson", "negbin"}
+        Of the count, given the past.
+    start : {"conditional", "marginal"}
+        Condition on the first periods, or describe them too by starting from the stationary level.
+    paths : int
+        Simulated paths behind a forecast of more than one period.
+    """
+
     log_link: ClassVar[bool]
 
     p: Lags = 1
-    """Lags of the count: an order, or a list such as [1,4]."""
     q: Lags = 0
-    """Lags of the intensity."""
     distribution: Literal["poisson", "negbin"] = "poisson"
     start: Literal["conditional", "marginal"] = "conditional"
-    """Condition on the first periods, or describe them too by starting from the stationary level."""
     paths: int = 2000
-    """Simulated paths behind a forecast of more than one period."""
 
     def validate(self) -> None:
         self._require_lags("p", "q")
@@ -88,10 +100,21 @@ class IntensityModel(CountModel):
 
 @dataclass(frozen=True, kw_only=True)
 class _WithRegressors(IntensityModel):
+    """Base of the models with contagion series and covariates.
+
+    Parameters
+    ----------
+    contagion_lags : int or tuple of int
+        Lags of each contagion series: an order, or a list.
+    covariate_lags : int or tuple of int
+        Lags of each covariate, likewise.
+    future : {"ar1", "last"}
+        Where no scenario gives them, other series are simulated as AR(1) or held at their last value.
+    """
+
     contagion_lags: Lags = (1, 2)
     covariate_lags: Lags = 1
     future: Future = "ar1"
-    """Where no scenario gives them, other series are simulated as AR(1) or held at their last value."""
 
     def validate(self) -> None:
         super().validate()
@@ -126,6 +149,17 @@ class Par(IntensityModel):
         λ[t] = ω + Σ αᵢ y[t−i] + Σ βⱼ λ[t−j],  ω > 0,  α, β ≥ 0
 
     Given the past, y[t] is Poisson with mean λ[t], or negative binomial with variance λ + κλ².
+
+    References
+    ----------
+    Agosto and Raffinetti (2019), "Validation of PARX Models for Default Count Prediction".
+
+    Examples
+    --------
+    >>> from riskdeck_count import Par, SimulatedCounts
+    >>> fit = Par(q=1).fit(SimulatedCounts().load())
+    >>> fit.forecast(horizon=2)["forecast"].round().tolist()
+    [194.0, 172.0]
     """
 
     name: ClassVar[str] = "par"
@@ -140,13 +174,28 @@ class Parx(_WithRegressors):
 
     f makes a covariate x non-negative, for instance max(−x, 0); z is a contagion series.
     Given the past, y[t] is Poisson with mean λ[t], or negative binomial with variance λ + κλ².
+
+    Parameters
+    ----------
+    transform : str or tuple of str
+        f, for all covariates or for each. ``both`` gives the negative and the positive part a term each.
+
+    References
+    ----------
+    Agosto and Raffinetti (2019), "Validation of PARX Models for Default Count Prediction".
+
+    Examples
+    --------
+    >>> from riskdeck_count import Parx, SimulatedCounts
+    >>> fit = Parx().fit(SimulatedCounts().load())
+    >>> fit.forecast(horizon=2)["forecast"].round().tolist()
+    [171.0, 145.0]
     """
 
     name: ClassVar[str] = "parx"
     log_link: ClassVar[bool] = False
 
     transform: Transform | tuple[Transform, ...] = "both"
-    """f, for all covariates or for each. ``both`` gives the negative and the positive part a term each."""
 
     def _covariate_transforms(self, data: CountData) -> list[tuple[str, str]]:
         chosen = (
@@ -176,6 +225,18 @@ class LogPar(IntensityModel):
         log λ[t] = ω + Σ αᵢ log(1 + y[t−i]) + Σ βⱼ log λ[t−j]
 
     Given the past, y[t] is Poisson with mean λ[t], or negative binomial with variance λ + κλ².
+
+    References
+    ----------
+    Agosto and Raffinetti (2019), "Application and validation of dynamic Poisson models to measure credit
+    contagion".
+
+    Examples
+    --------
+    >>> from riskdeck_count import LogPar, SimulatedCounts
+    >>> fit = LogPar(distribution="negbin").fit(SimulatedCounts().load())
+    >>> fit.forecast(horizon=2)["forecast"].round().tolist()
+    [184.0, 159.0]
     """
 
     name: ClassVar[str] = "log_par"
@@ -190,6 +251,20 @@ class ContagionParx(_WithRegressors):
 
     x is a covariate and z a contagion series.
     Given the past, y[t] is Poisson with mean λ[t], or negative binomial with variance λ + κλ².
+
+    References
+    ----------
+    Agosto and Raffinetti (2019), "Validation of PARX Models for Default Count Prediction".
+
+    Agosto and Raffinetti (2019), "Application and validation of dynamic Poisson models to measure credit
+    contagion".
+
+    Examples
+    --------
+    >>> from riskdeck_count import ContagionParx, SimulatedCounts
+    >>> fit = ContagionParx().fit(SimulatedCounts().load())
+    >>> fit.forecast(horizon=2)["forecast"].round().tolist()
+    [164.0, 140.0]
     """
 
     name: ClassVar[str] = "contagion_parx"

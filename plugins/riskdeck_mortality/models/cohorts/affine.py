@@ -26,8 +26,15 @@ _NOTABLE_PROBABILITY = 0.01
 
 @dataclass(frozen=True, kw_only=True)
 class _AffineModel(CohortModel):
+    """Base of the models with an affine process for each cohort.
+
+    Parameters
+    ----------
+    min_years : int
+        A cohort seen in fewer years (where any is seen in as many) borrows the nearest one's parameters.
+    """
+
     min_years: int = 10
-    """A cohort seen in fewer years (where any is seen in as many) borrows the nearest one's parameters."""
 
     def validate(self) -> None:
         super().validate()
@@ -88,6 +95,18 @@ class OrnsteinUhlenbeck(_AffineModel):
         dμ = a μ dt + σ dW
 
     Each cohort has its own a and σ, by exact maximum likelihood, and its own independent shocks.
+
+    References
+    ----------
+    Novokreshchenova (2018), *Three Essays in Finance and Actuarial Science*, chapter 2.
+
+    Examples
+    --------
+    >>> from riskdeck_mortality import OrnsteinUhlenbeck, SimulatedMortality
+    >>> fit = OrnsteinUhlenbeck().fit(SimulatedMortality(ages=(60, 79)).load())
+    >>> forecast = fit.forecast(horizon=1).set_index("age")
+    >>> print(f"{forecast.forecast[70]:.3f}")
+    0.019
     """
 
     name: ClassVar[str] = "ou"
@@ -115,12 +134,28 @@ class Feller(_AffineModel):
         dμ = a μ dt + σ √μ dW
 
     Each cohort has its own a and σ, by exact maximum likelihood, and its own independent shocks.
+
+    Parameters
+    ----------
+    scheme : {"exact", "euler"}
+        Simulate from the exact transition, or by yearly Euler steps, which grow too slowly.
+
+    References
+    ----------
+    Novokreshchenova (2018), *Three Essays in Finance and Actuarial Science*, chapter 2.
+
+    Examples
+    --------
+    >>> from riskdeck_mortality import Feller, SimulatedMortality
+    >>> fit = Feller().fit(SimulatedMortality(ages=(60, 79)).load())
+    >>> forecast = fit.forecast(horizon=1).set_index("age")
+    >>> print(f"{forecast.forecast[70]:.3f}")
+    0.019
     """
 
     name: ClassVar[str] = "feller"
 
     scheme: Literal["exact", "euler"] = "exact"
-    """Simulate from the exact transition, or by yearly Euler steps, which grow too slowly."""
 
     def _process(self) -> Process:
         return SquareRoot() if self.scheme == "exact" else EulerSquareRoot()

@@ -26,12 +26,28 @@ class WillsSherris(CohortModel):
 
     x is the age at the start of the year. The standard normal ε are independent between years, and
     correlated between ages through the residuals' principal components.
+
+    Parameters
+    ----------
+    components : int
+        The most principal components that the correlation of ages keeps.
+
+    References
+    ----------
+    Novokreshchenova (2018), *Three Essays in Finance and Actuarial Science*, chapter 2.
+
+    Examples
+    --------
+    >>> from riskdeck_mortality import SimulatedMortality, WillsSherris
+    >>> fit = WillsSherris().fit(SimulatedMortality(ages=(60, 79)).load())
+    >>> forecast = fit.forecast(horizon=1).set_index("age")
+    >>> print(f"{forecast.forecast[70]:.3f}")
+    0.019
     """
 
     name: ClassVar[str] = "wills_sherris"
 
     components: int = 30
-    """The most principal components that the correlation of ages keeps."""
 
     def validate(self) -> None:
         super().validate()

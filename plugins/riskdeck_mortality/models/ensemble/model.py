@@ -36,6 +36,14 @@ class MortalityEnsemble(MortalityModel):
     s is the forecast of a smooth age-period-cohort surface with Gaussian-process priors, e its simulated
     error and sd that error's standard deviation. The f_k are the log forecasts of poisson_lee_carter,
     renshaw_haberman and cbd. The weights w and the spread come from up to five backtests.
+
+    Examples
+    --------
+    >>> from riskdeck_mortality import MortalityEnsemble, SimulatedMortality
+    >>> fit = MortalityEnsemble().fit(SimulatedMortality(ages=(60, 79)).load())
+    >>> forecast = fit.forecast(horizon=1).set_index("age")
+    >>> print(f"{forecast.forecast[70]:.3f}")
+    0.019
     """
 
     name: ClassVar[str] = "mortality_ensemble"

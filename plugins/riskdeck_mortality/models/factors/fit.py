@@ -21,8 +21,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class FactorModel(MortalityModel):
+    """Base of the models with age, period and cohort effects.
+
+    Parameters
+    ----------
+    jump_off : {"fitted", "observed"}
+        Start forecasts from the last year's fitted rates, or from its observed ones.
+    """
+
     jump_off: Literal["fitted", "observed"] = "fitted"
-    """Start forecasts from the last year's fitted rates, or from its observed ones."""
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -28,6 +28,18 @@ class LeeCarter(FactorModel):
         κ(t) = κ(t − 1) + drift + ζ
 
     Σ β = 1, Σ κ = 0, and ζ is normal. The point forecast is the median.
+
+    References
+    ----------
+    Novokreshchenova (2018), *Three Essays in Finance and Actuarial Science*, chapter 2.
+
+    Examples
+    --------
+    >>> from riskdeck_mortality import LeeCarter, SimulatedMortality
+    >>> fit = LeeCarter().fit(SimulatedMortality(ages=(60, 79)).load())
+    >>> forecast = fit.forecast(horizon=1).set_index("age")
+    >>> print(f"{forecast.forecast[70]:.3f}")
+    0.019
     """
 
     name: ClassVar[str] = "lee_carter"

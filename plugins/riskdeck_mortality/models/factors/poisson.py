@@ -25,6 +25,14 @@ _WEAK_STANDARD_ERROR = 0.5
 
 @dataclass(frozen=True, kw_only=True)
 class _PoissonModel(FactorModel):
+    """Base of the models that are fitted to Poisson deaths.
+
+    Parameters
+    ----------
+    max_iterations : int
+        The most Newton steps.
+    """
+
     parameter_uncertainty: bool = True
     sampling_noise: bool = True
     max_iterations: int = 200
@@ -127,10 +135,18 @@ def _with_finite_maximum(design: Design) -> tuple[Array, list[str]]:
 
 @dataclass(frozen=True, kw_only=True)
 class _CohortEffectModel(_PoissonModel):
+    """Base of the Poisson models with a cohort effect.
+
+    Parameters
+    ----------
+    clip : int
+        The oldest and the youngest this many cohorts, seen in few cells, are left out of the fit.
+    cohort_process : {"arima", "ar"}
+        Later cohorts' effects follow an ARIMA(1,1,0) with drift, or an AR(1) that reverts to the mean.
+    """
+
     clip: int = 3
-    """The oldest and the youngest this many cohorts, seen in few cells, are left out of the fit."""
     cohort_process: Literal["arima", "ar"] = "arima"
-    """Later cohorts' effects follow an ARIMA(1,1,0) with drift, or an AR(1) that reverts to the mean."""
 
     def validate(self) -> None:
         super().validate()
@@ -162,6 +178,18 @@ class PoissonLeeCarter(_PoissonModel):
         D(x, t) ~ Poisson(E m),  log m(x, t) = α(x) + β(x) κ(t)
 
     Σ β = 1 and Σ κ = 0. κ is a random walk with drift.
+
+    References
+    ----------
+    The R package StMoMo 0.4.1, whose deviance the fit is tested against.
+
+    Examples
+    --------
+    >>> from riskdeck_mortality import PoissonLeeCarter, SimulatedMortality
+    >>> fit = PoissonLeeCarter().fit(SimulatedMortality(ages=(60, 79)).load())
+    >>> forecast = fit.forecast(horizon=1).set_index("age")
+    >>> print(f"{forecast.forecast[70]:.3f}")
+    0.019
     """
 
     name: ClassVar[str] = "poisson_lee_carter"
@@ -177,6 +205,18 @@ class APC(_CohortEffectModel):
         log m(x, t) = α(x) + κ(t) + γ(t − x)
 
     Σ κ = 0, and γ has no level or slope. κ is a random walk with drift.
+
+    References
+    ----------
+    The R package StMoMo 0.4.1, whose deviance the fit is tested against.
+
+    Examples
+    --------
+    >>> from riskdeck_mortality import APC, SimulatedMortality
+    >>> fit = APC().fit(SimulatedMortality(ages=(60, 79)).load())
+    >>> forecast = fit.forecast(horizon=1).set_index("age")
+    >>> print(f"{forecast.forecast[70]:.3f}")
+    0.019
     """
 
     name: ClassVar[str] = "apc"
@@ -192,6 +232,18 @@ class CBD(_PoissonModel):
         log m(x, t) = κ₁(t) + (x − x̄) κ₂(t)
 
     The two indices are a random walk with drift.
+
+    References
+    ----------
+    The R package StMoMo 0.4.1, whose deviance the fit is tested against.
+
+    Examples
+    --------
+    >>> from riskdeck_mortality import CBD, SimulatedMortality
+    >>> fit = CBD().fit(SimulatedMortality(ages=(60, 79)).load())
+    >>> forecast = fit.forecast(horizon=1).set_index("age")
+    >>> print(f"{forecast.forecast[70]:.3f}")
+    0.019
     """
 
     name: ClassVar[str] = "cbd"
@@ -208,6 +260,18 @@ class M7(_CohortEffectModel):
         log m(x, t) = κ₁(t) + (x − x̄) κ₂(t) + ((x − x̄)² − σ²) κ₃(t) + γ(t − x)
 
     Deaths are Poisson, and γ has no level, slope or curvature. The indices are a random walk with drift.
+
+    References
+    ----------
+    The R package StMoMo 0.4.1, whose deviance the fit is tested against.
+
+    Examples
+    --------
+    >>> from riskdeck_mortality import M7, SimulatedMortality
+    >>> fit = M7().fit(SimulatedMortality(ages=(60, 79)).load())
+    >>> forecast = fit.forecast(horizon=1).set_index("age")
+    >>> print(f"{forecast.forecast[70]:.3f}")
+    0.019
     """
 
     name: ClassVar[str] = "m7"
@@ -229,6 +293,18 @@ class RenshawHaberman(_CohortEffectModel):
 
     Σ β = 1, Σ κ = 0 and Σ γ = 0, and by Hunt and Villegas' constraint γ has no slope. κ is a random walk
     with drift.
+
+    References
+    ----------
+    The R package StMoMo 0.4.1, whose deviance the fit is tested against.
+
+    Examples
+    --------
+    >>> from riskdeck_mortality import RenshawHaberman, SimulatedMortality
+    >>> fit = RenshawHaberman().fit(SimulatedMortality(ages=(60, 79)).load())
+    >>> forecast = fit.forecast(horizon=1).set_index("age")
+    >>> print(f"{forecast.forecast[70]:.3f}")
+    0.019
     """
 
     name: ClassVar[str] = "renshaw_haberman"
@@ -244,13 +320,25 @@ class Plat(_CohortEffectModel):
         log m(x, t) = α(x) + κ₁(t) + (x̄ − x) κ₂(t) + max(x̄ − x, 0) κ₃(t) + γ(t − x)
 
     Each Σ κ = 0, and γ has no level, slope or curvature. The indices are a random walk with drift.
+
+    Parameters
+    ----------
+    young_age_term : bool
+        Whether κ₃ is included. Older ages alone can do without it.
+
+    Examples
+    --------
+    >>> from riskdeck_mortality import Plat, SimulatedMortality
+    >>> fit = Plat().fit(SimulatedMortality(ages=(60, 79)).load())
+    >>> forecast = fit.forecast(horizon=1).set_index("age")
+    >>> print(f"{forecast.forecast[70]:.3f}")
+    0.019
     """
 
     name: ClassVar[str] = "plat"
 
     cohort_process: Literal["arima", "ar"] = "ar"
     young_age_term: bool = True
-    """Whether κ₃ is included. Older ages alone can do without it."""
 
     def _structure(self, ages: Array) -> Structure:
         younger = ages.mean() - ages

@@ -71,17 +71,34 @@ class AltmanZ(Model):
 
     X₁, X₂, X₃ and X₅ are working capital, retained earnings, EBIT and sales over total assets, and X₄ is
     equity over total liabilities. Only a and b > 0 are fitted, so that the ranking is also a probability.
+
+    Parameters
+    ----------
+    ratios : tuple of str
+        The covariates that hold X₁ to X₅. By default they are found by name, or are the only five.
+    percent : bool
+        Whether X₁ to X₄ are in percent.
+    zones : (float, float)
+        Below the first is distress, and above the second is safe.
+
+    References
+    ----------
+    Altman (1968).
+
+    Examples
+    --------
+    >>> from riskdeck_spatial import AltmanZ, SimulatedFirms
+    >>> fit = AltmanZ().fit(SimulatedFirms().load())
+    >>> fit.estimates["estimate"].round(1).to_dict()
+    {'intercept': 1.0, 'slope': 1.4}
     """
 
     name: ClassVar[str] = "altman_z"
     task: ClassVar[str] = "default"
 
     ratios: tuple[str, ...] = ()
-    """The covariates that hold X₁ to X₅. By default they are found by name, or are the only five."""
     percent: bool = False
-    """Whether X₁ to X₄ are in percent."""
     zones: tuple[float, float] = (1.8, 2.99)
-    """Below the first is distress, and above the second is safe."""
 
     def validate(self) -> None:
         distinct = len(set(self.ratios)) == len(self.ratios)

@@ -38,6 +38,13 @@ class BaseRate(Model):
         P(default) = defaults / rows
 
     Its standard error takes the rows as independent.
+
+    Examples
+    --------
+    >>> from riskdeck_spatial import SimulatedFirms
+    >>> fit = BaseRate().fit(SimulatedFirms().load())
+    >>> fit.estimates["estimate"].round(2).to_dict()
+    {'rate': 0.12}
     """
 
     name: ClassVar[str] = "base_rate"

@@ -72,6 +72,13 @@ class Logit(PreparedModel):
         P(default) = logistic(β₀ + x'β)
 
     By maximum likelihood. On a panel the rows are pooled, and the standard errors are clustered by firm.
+
+    Examples
+    --------
+    >>> from riskdeck_spatial import Logit, SimulatedFirms
+    >>> fit = Logit().fit(SimulatedFirms().load())
+    >>> fit.estimates.loc[["beta_equity"], "estimate"].round(1).to_dict()
+    {'beta_equity': -3.1}
     """
 
     name: ClassVar[str] = "logit"

@@ -83,15 +83,32 @@ class NetNaive(Model):
 
     N is the number of such neighbours, and a firm is flagged where N > 0. The curve, with b > 0 fitted on
     the training data, keeps that ranking and lets it be scored as a probability too.
+
+    Parameters
+    ----------
+    exposure : {"count", "share"}
+        Count the neighbours in default, or take their share of the firm's weights.
+    lag : int
+        In a panel, the periods between a training outcome and the neighbours' defaults that explain it.
+
+    References
+    ----------
+    Berloco, Argiento and Montagna (2023), "Forecasting short-term defaults of firms in a commercial network
+    via Bayesian spatial and spatio-temporal methods", equation 9.
+
+    Examples
+    --------
+    >>> from riskdeck_spatial import NetNaive, SimulatedFirms
+    >>> fit = NetNaive().fit(SimulatedFirms().load())
+    >>> fit.estimates["estimate"].round(1).to_dict()
+    {'intercept': -2.1, 'slope': 0.3}
     """
 
     name: ClassVar[str] = "net_naive"
     task: ClassVar[str] = "default"
 
     exposure: Literal["count", "share"] = "count"
-    """Count the neighbours in default, or take their share of the firm's weights."""
     lag: int = 1
-    """In a panel, the periods between a training outcome and the neighbours' defaults that explain it."""
 
     def validate(self) -> None:
         self.require(self.lag >= 1, "lag", "at least 1")

@@ -94,17 +94,36 @@ class SpatialLogit(PreparedModel):
 
     The moments are Z'(y − p) / n, with the instruments Z = [X, WX]. On a panel, W links the firms within
     each period.
+
+    Parameters
+    ----------
+    heteroskedastic : bool
+        Take σ² from the diagonal of (I − ρW)⁻¹(I − ρW)⁻ᵀ, in place of σ = 1.
+    first_step : {"2sls", "identity"}
+        The first step's weights: (Z'Z / n)⁻¹, or the paper's identity, which depends on the units.
+    isolated : {"intercept", "zero"}
+        Firms with no links get an intercept of their own for the neighbours' term, or just a zero row of W.
+
+    References
+    ----------
+    Agosto, Giudici and Leach (2019), for the model.
+
+    Pinkse and Slade (1998), and Klier and McMillen (2008), for the estimator.
+
+    Examples
+    --------
+    >>> from riskdeck_spatial import SimulatedFirms, SpatialLogit
+    >>> fit = SpatialLogit().fit(SimulatedFirms().load())
+    >>> fit.estimates.loc[["rho"], "estimate"].round(1).to_dict()
+    {'rho': 0.6}
     """
 
     name: ClassVar[str] = "spatial_logit"
     task: ClassVar[str] = "default"
 
     heteroskedastic: bool = False
-    """Take σ² from the diagonal of (I − ρW)⁻¹(I − ρW)⁻ᵀ, in place of σ = 1."""
     first_step: Literal["2sls", "identity"] = "2sls"
-    """The first step's weights: (Z'Z / n)⁻¹, or the paper's identity, which depends on the units."""
     isolated: Isolated = "intercept"
-    """Firms with no links get an intercept of their own for the neighbours' term, or just a zero row of W."""
 
     def unsuitable(self, data: FirmData) -> str | None:
         if data.network is None:

@@ -119,14 +119,21 @@ class Preparation(Storable):
 
 @dataclass(frozen=True, kw_only=True)
 class PreparedModel(Model):
-    """Base of the models that use covariates. A subclass's ``validate`` and ``unsuitable`` call these."""
+    """Base of the models that use covariates. A subclass's ``validate`` and ``unsuitable`` call these.
+
+    Parameters
+    ----------
+    winsorize : float
+        The share of each tail that is pulled in to its quantile.
+    woe_bins : int
+        Replace each covariate by its weight of evidence in up to this many equally filled classes.
+    standardize : bool
+        Give each covariate mean 0 and standard deviation 1.
+    """
 
     winsorize: float = 0.0
-    """The share of each tail that is pulled in to its quantile."""
     woe_bins: int = 0
-    """Replace each covariate by its weight of evidence in up to this many equally filled classes."""
     standardize: bool = False
-    """Give each covariate mean 0 and standard deviation 1."""
 
     def validate(self) -> None:
         self.require(0 <= self.winsorize < 0.5, "winsorize", "at least 0 and below 0.5")

@@ -31,6 +31,13 @@ class MeanRating(Model):
         y = μ + ε,  ε ~ N(0, σ²)
 
     Its standard errors take the rows as independent.
+
+    Examples
+    --------
+    >>> from riskdeck_spatial import SimulatedRatings
+    >>> fit = MeanRating().fit(SimulatedRatings(firms=500).load())
+    >>> fit.estimates["estimate"].round(1).to_dict()
+    {'mu': 9.5, 'sigma': 2.7}
     """
 
     name: ClassVar[str] = "mean_rating"

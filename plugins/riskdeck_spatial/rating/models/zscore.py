@@ -33,16 +33,25 @@ _MOST_IMPUTATIONS = 50
 
 @dataclass(frozen=True, kw_only=True)
 class _LinearRating(PreparedModel):
+    """Base of the linear models of a rating.
+
+    Parameters
+    ----------
+    wx : bool
+        Add the neighbours' mean covariates, WX, as regressors.
+    errors : {"auto", "classical", "robust"}
+        Robust errors are clustered by firm. ``auto`` takes them on panels, and classical ones otherwise.
+    isolated : {"intercept", "zero"}
+        Firms with no links get an intercept of their own for the neighbours' term, or just a zero row of W.
+    """
+
     task: ClassVar[str] = "rating"
     _has_lag: ClassVar[bool] = False
     _has_error: ClassVar[bool] = False
 
     wx: bool = False
-    """Add the neighbours' mean covariates, WX, as regressors."""
     errors: Literal["auto", "classical", "robust"] = "auto"
-    """Robust errors are clustered by firm. ``auto`` takes them on panels, and classical ones otherwise."""
     isolated: Isolated = "intercept"
-    """Firms with no links get an intercept of their own for the neighbours' term, or just a zero row of W."""
 
     def unsuitable(self, data: FirmData) -> str | None:
         if data.network is None and (self._has_lag or self._has_error or self.wx):
@@ -172,10 +181,17 @@ def _with_lag(
 
 @dataclass(frozen=True, kw_only=True)
 class _LaggedRating(_LinearRating):
+    """Base of those with a spatial lag.
+
+    Parameters
+    ----------
+    instrument_order : int
+        Wy is instrumented by WX up to WᵏX, and by one power more where WX is a regressor.
+    """
+
     _has_lag: ClassVar[bool] = True
 
     instrument_order: int = 1
-    """Wy is instrumented by WX up to WᵏX, and by one power more where WX is a regressor."""
 
     def validate(self) -> None:
         super().validate()
@@ -203,6 +219,17 @@ class ZScoreOLS(_LinearRating):
 
     The tests are Jarque-Bera, Breusch-Pagan, Koenker and White and, given a network, Moran's I and the
     plain and robust Lagrange multiplier tests for a spatial lag and for spatial errors.
+
+    References
+    ----------
+    Novokreshchenova (2018), *Three Essays in Finance and Actuarial Science*, chapter 4.
+
+    Examples
+    --------
+    >>> from riskdeck_spatial import SimulatedRatings, ZScoreOLS
+    >>> fit = ZScoreOLS().fit(SimulatedRatings(firms=500).load())
+    >>> fit.estimates.loc[["beta_credit_used"], "estimate"].round(1).to_dict()
+    {'beta_credit_used': 6.9}
     """
 
     name: ClassVar[str] = "zscore_ols"
@@ -227,6 +254,17 @@ class SLM(_LaggedRating):
         y = ρWy + Xβ + ε
 
     By two-stage least squares.
+
+    References
+    ----------
+    Novokreshchenova (2018), *Three Essays in Finance and Actuarial Science*, chapter 4.
+
+    Examples
+    --------
+    >>> from riskdeck_spatial import SLM, SimulatedRatings
+    >>> fit = SLM().fit(SimulatedRatings(firms=500).load())
+    >>> fit.estimates.loc[["rho"], "estimate"].round(1).to_dict()
+    {'rho': 0.3}
     """
 
     name: ClassVar[str] = "slm"
@@ -240,6 +278,19 @@ class SEM(_LinearRating):
         u = λWu + ε
 
     By the generalised moments of Kelejian and Prucha (1999).
+
+    References
+    ----------
+    Novokreshchenova (2018), *Three Essays in Finance and Actuarial Science*, chapter 4.
+
+    Kelejian and Prucha (1999).
+
+    Examples
+    --------
+    >>> from riskdeck_spatial import SEM, SimulatedRatings
+    >>> fit = SEM().fit(SimulatedRatings(firms=500).load())
+    >>> fit.estimates.loc[["lambda"], "estimate"].round(1).to_dict()
+    {'lambda': 0.5}
     """
 
     name: ClassVar[str] = "sem"
@@ -254,6 +305,19 @@ class SARAR(_LaggedRating):
         u = λWu + ε
 
     By the generalised spatial two-stage least squares of Kelejian and Prucha (1998).
+
+    References
+    ----------
+    Novokreshchenova (2018), *Three Essays in Finance and Actuarial Science*, chapter 4.
+
+    Kelejian and Prucha (1998).
+
+    Examples
+    --------
+    >>> from riskdeck_spatial import SARAR, SimulatedRatings
+    >>> fit = SARAR().fit(SimulatedRatings(firms=500).load())
+    >>> fit.estimates.loc[["rho", "lambda"], "estimate"].round(1).to_dict()
+    {'rho': 0.3, 'lambda': 0.2}
     """
 
     name: ClassVar[str] = "sarar"

@@ -27,13 +27,24 @@ class Historical(Model):
 
     The past returns overlap. Beyond half the window, the longest returns that it holds are stretched by the
     square root of time about their mean.
+
+    Parameters
+    ----------
+    window : int, optional
+        The number of latest returns used. By default all.
+
+    Examples
+    --------
+    >>> from riskdeck_volatility import Historical, SimulatedIndex
+    >>> fit = Historical().fit(SimulatedIndex(days=500).load())
+    >>> print(f"{fit.forecast(horizon=1, rng=0).lower[0]:.3f}")  # the 5% quantile of the next return
+    -0.020
     """
 
     name: ClassVar[str] = "historical"
     task: ClassVar[str] = TASK
 
     window: int | None = None
-    """The number of latest returns used. By default all."""
 
     def validate(self) -> None:
         self.require(
@@ -74,6 +85,13 @@ class NormalReturns(Model):
 
     μ and σ are per period, so the h-period return is Normal(hμ, hσ²). Both take in every return up to the
     origin.
+
+    Examples
+    --------
+    >>> from riskdeck_volatility import NormalReturns, SimulatedIndex
+    >>> fit = NormalReturns().fit(SimulatedIndex(days=500).load())
+    >>> print(f"{fit.forecast(horizon=1, rng=0).lower[0]:.3f}")  # the 5% quantile of the next return
+    -0.021
     """
 
     name: ClassVar[str] = "normal"
@@ -114,6 +132,18 @@ class StudentT(Model):
 
     μ and σ are per period. Sums over several periods are simulated. Returns after the training data move μ
     and σ by one step of Fisher scoring.
+
+    Parameters
+    ----------
+    paths : int
+        Simulated paths behind a forecast of several periods.
+
+    Examples
+    --------
+    >>> from riskdeck_volatility import SimulatedIndex, StudentT
+    >>> fit = StudentT().fit(SimulatedIndex(days=500).load())
+    >>> print(f"{fit.forecast(horizon=1, rng=0).lower[0]:.3f}")  # the 5% quantile of the next return
+    -0.021
     """
 
     name: ClassVar[str] = "student_t"

@@ -36,6 +36,26 @@ class Garch(Model):
 
     z is normal, or Student's t with ν degrees of freedom and unit variance. Sums over several periods are
     simulated.
+
+    Parameters
+    ----------
+    distribution : {"t", "normal"}
+        Of z.
+    asymmetric : bool
+        False sets γ to 0, which is plain GARCH.
+    paths : int
+        Simulated paths behind a forecast of several periods.
+
+    References
+    ----------
+    The ``arch`` package, which estimates it.
+
+    Examples
+    --------
+    >>> from riskdeck_volatility import Garch, SimulatedIndex
+    >>> fit = Garch().fit(SimulatedIndex(days=500).load())
+    >>> print(f"{fit.forecast(horizon=1, rng=0).lower[0]:.3f}")  # the 5% quantile of the next return
+    -0.011
     """
 
     name: ClassVar[str] = "garch"
@@ -43,7 +63,6 @@ class Garch(Model):
 
     distribution: Literal["t", "normal"] = "t"
     asymmetric: bool = True
-    """False sets γ to 0, which is plain GARCH."""
     paths: int = 50_000
 
     def validate(self) -> None:

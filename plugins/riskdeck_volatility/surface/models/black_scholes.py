@@ -29,6 +29,13 @@ class BlackScholes(Model):
         dF / F = σ dZ
 
     for the forward F. Least squares makes σ the mean of the quoted implied volatilities.
+
+    Examples
+    --------
+    >>> from riskdeck_volatility import BlackScholes, SimulatedSurface
+    >>> fit = BlackScholes().fit(SimulatedSurface().load())
+    >>> fit.estimates["estimate"].round(2).to_dict()
+    {'volatility': 0.22}
     """
 
     name: ClassVar[str] = "black_scholes"

@@ -28,15 +28,31 @@ class CirProxy(Model):
 
     Y is the proxy, taken at face value, so there is no price of risk. μ is the mean annual log return, and
     ρ the sample correlation of returns with changes in Y.
+
+    Parameters
+    ----------
+    proxy : {"auto", "implied", "realised"}
+        ``auto`` takes the implied volatility where the data has one.
+    window : int
+        The number of returns in a realised volatility.
+
+    References
+    ----------
+    Novokreshchenova (2018), *Three Essays in Finance and Actuarial Science*, chapter 3.
+
+    Examples
+    --------
+    >>> from riskdeck_volatility import CirProxy, SimulatedIndex
+    >>> fit = CirProxy().fit(SimulatedIndex(days=500).load())
+    >>> fit.estimates.loc[["rho"], "estimate"].round(1).to_dict()
+    {'rho': -0.8}
     """
 
     name: ClassVar[str] = "cir_proxy"
     task: ClassVar[str] = TASK
 
     proxy: Literal["auto", "implied", "realised"] = "auto"
-    """``auto`` takes the implied volatility where the data has one."""
     window: int = 20
-    """The number of returns in a realised volatility."""
 
     def validate(self) -> None:
         self.require(self.window >= 3, "window", "at least 3")

@@ -46,27 +46,56 @@ class HestonIterative(Model):
     That is under P. Under Q, κ′ = κ + λ₂σ and θ′ = κθ/κ′. From a first CIR fit, repeat: invert each date's
     at-the-money call for the variance Y; given Y, minimise the squared price errors in κ′, θ′, σ and ρ under
     2κ′θ′ ≥ σ²; given those, maximise the likelihood of (log S, Y) in ρ, λ₁ and λ₂.
+
+    Parameters
+    ----------
+    start : {"inverted", "proxy"}
+        ``proxy`` starts from the CIR fit to the squared implied volatility. ``inverted`` refits to the
+        variance which that fit implies, and keeps κθ low enough for the model to reach every quote.
+    lambda2_start : float
+        Turns the CIR fit into the first risk-neutral parameters: κ′ = κ + λ₂σ.
+    feller_bounds : (float, float)
+        Of 2κ′θ′ − σ².
+    theta_q_bounds : (float, float)
+        Of θ′.
+    sigma_bounds : (float, float), optional
+        By default within 15% of the CIR fit's σ, which at-the-money prices say little about.
+    rho_bounds : (float, float)
+        Of ρ.
+    lambda_bounds : (float, float)
+        Of λ₁ and λ₂.
+    density : {"expansion", "exact", "euler"}
+        Of one step of (log S, Y), as in ``HestonML``.
+    max_iterations : int
+        The most rounds.
+    tolerance : float
+        Stop once κ′, θ′ and σ change by less than this share, and ρ by less than this amount.
+
+    References
+    ----------
+    Novokreshchenova (2018), *Three Essays in Finance and Actuarial Science*, chapter 3.
+
+    Examples
+    --------
+    >>> from riskdeck_volatility import HestonIterative, SimulatedIndex
+    >>> fit = HestonIterative().fit(SimulatedIndex(days=500).load())
+    >>> fit.estimates.loc[["rho"], "estimate"].round(1).to_dict()
+    {'rho': -0.8}
     """
 
     name: ClassVar[str] = "heston_iterative"
     task: ClassVar[str] = TASK
 
     start: Literal["inverted", "proxy"] = "inverted"
-    """``proxy`` starts from the CIR fit to the squared implied volatility. ``inverted`` refits to the
-    variance which that fit implies, and keeps κθ low enough for the model to reach every quote."""
     lambda2_start: float = 0.0
-    """Turns the CIR fit into the first risk-neutral parameters: κ′ = κ + λ₂σ."""
     feller_bounds: tuple[float, float] = (0.0, 20.0)
-    """Of 2κ′θ′ − σ²."""
     theta_q_bounds: tuple[float, float] = (0.001, 1.0)
     sigma_bounds: tuple[float, float] | None = None
-    """By default within 15% of the CIR fit's σ, which at-the-money prices say little about."""
     rho_bounds: tuple[float, float] = (-0.99, 0.99)
     lambda_bounds: tuple[float, float] = (-10.0, 10.0)
     density: Density = "expansion"
     max_iterations: int = 100
     tolerance: float = 1e-3
-    """Stop once κ′, θ′ and σ change by less than this share, and ρ by less than this amount."""
 
     def validate(self) -> None:
         check_bounds(self, "feller_bounds", 0, 200)

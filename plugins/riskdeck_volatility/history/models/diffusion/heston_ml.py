@@ -36,6 +36,26 @@ class HestonML(Model):
     That is under P. Under Q, κ′ = κ + λ₂σ and θ′ = κθ/κ′. The first implied volatility v is inverted for Y,
     and each date adds log p(log S, Y | the date before) − log |∂v/∂Y| to the likelihood. Further maturities
     are quoted with normal errors.
+
+    Parameters
+    ----------
+    density : {"expansion", "exact", "euler"}
+        Of one step of (log S, Y): the closed-form series, Fourier inversion, or the normal approximation.
+    quote : {"at_the_money", "variance_swap"}
+        What an implied volatility stands for: an option at the forward, or a variance swap.
+    kappa_q_bounds : (float, float)
+        Equal ends fix κ′, for instance at its value from an option surface.
+
+    References
+    ----------
+    Aït-Sahalia and Kimmel (2007).
+
+    Examples
+    --------
+    >>> from riskdeck_volatility import HestonML, SimulatedIndex
+    >>> fit = HestonML().fit(SimulatedIndex(days=500).load())
+    >>> fit.estimates.loc[["rho"], "estimate"].round(1).to_dict()
+    {'rho': -0.7}
     """
 
     name: ClassVar[str] = "heston_ml"
@@ -43,9 +63,7 @@ class HestonML(Model):
 
     density: Density = "expansion"
     quote: Quote = "at_the_money"
-    """What an implied volatility stands for: an option at the forward, or a variance swap."""
     kappa_q_bounds: tuple[float, float] = (0.05, 50.0)
-    """Equal ends fix κ′, for instance at its value from an option surface."""
 
     def validate(self) -> None:
         check_bounds(self, "kappa_q_bounds", 1e-4, 200)

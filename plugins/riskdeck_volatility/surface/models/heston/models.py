@@ -49,6 +49,36 @@ class HestonSurface(Model):
         dF / F = √v dZ,   dv = κ (θ − v) dt + σ √v dW,   corr(dZ, dW) = ρ,   v(0) = v0,
 
     for the forward F under the risk-neutral measure. The best of several bounded searches is kept.
+
+    Parameters
+    ----------
+    starts : int
+        The number of searches.
+    feller : bool
+        Impose 2κθ ≥ σ², which keeps the variance away from zero.
+    max_evaluations : int
+        The most evaluations of the whole surface in one search.
+    v0_bounds : (float, float)
+        The lowest and highest v0. Equal bounds fix a parameter.
+    kappa_bounds : (float, float)
+        Of κ.
+    theta_bounds : (float, float)
+        Of θ.
+    sigma_bounds : (float, float)
+        Of σ.
+    rho_bounds : (float, float)
+        Of ρ.
+
+    References
+    ----------
+    QuantLib 1.44, whose prices the pricer is tested against.
+
+    Examples
+    --------
+    >>> from riskdeck_volatility import HestonSurface, SimulatedSurface
+    >>> fit = HestonSurface(starts=1).fit(SimulatedSurface().load())
+    >>> fit.estimates.loc[["sigma", "rho"], "estimate"].round(1).to_dict()
+    {'sigma': 0.7, 'rho': -0.7}
     """
 
     name: ClassVar[str] = "heston_surface"
@@ -57,15 +87,12 @@ class HestonSurface(Model):
 
     starts: int = 4
     feller: bool = False
-    """Impose 2κθ ≥ σ², which keeps the variance away from zero."""
     max_evaluations: int = 300
-    """Of the whole surface, in one search."""
     v0_bounds: tuple[float, float] = (1e-6, 25.0)
     kappa_bounds: tuple[float, float] = (0.01, 100.0)
     theta_bounds: tuple[float, float] = (1e-6, 25.0)
     sigma_bounds: tuple[float, float] = (1e-3, 20.0)
     rho_bounds: tuple[float, float] = (-0.999, 0.999)
-    """Equal bounds fix a parameter."""
 
     @property
     def _bounds(self) -> dict[str, tuple[float, float]]:
@@ -152,6 +179,22 @@ class BatesSurface(HestonSurface):
 
     where N jumps λ = jump_rate times a year and J ~ Normal(jump_mean, jump_sd²). Heston's model is the
     case λ = 0, and its solution is one of the starts.
+
+    Parameters
+    ----------
+    jump_rate_bounds : (float, float)
+        The lowest and highest λ.
+    jump_mean_bounds : (float, float)
+        Of the mean of J.
+    jump_sd_bounds : (float, float)
+        Of its standard deviation.
+
+    Examples
+    --------
+    >>> from riskdeck_volatility import BatesSurface, SimulatedSurface
+    >>> fit = BatesSurface(starts=1).fit(SimulatedSurface(jump_rate=0.5, noise=0.0).load())
+    >>> fit.estimates.loc[["jump_rate", "jump_mean"], "estimate"].round(2).to_dict()
+    {'jump_rate': 0.5, 'jump_mean': -0.15}
     """
 
     name: ClassVar[str] = "bates_surface"
