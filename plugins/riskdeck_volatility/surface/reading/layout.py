@@ -93,25 +93,25 @@ class QuoteLayout(Settings, ABC, old_path="riskdeck_volatility.surface.reading.l
         table.notes.append(f"{np.sum(dates != day)} rows of other days than {day:%Y-%m-%d} were left out.")
         return table.select(dates == day), day
 
-    def narrow(self, quote_filter: QuoteFilter) -> None:
+    def narrow(self, sieve: QuoteFilter) -> None:
         for name, column in (("maturities", "maturity"), ("strikes", "strike")):
             if (ends := getattr(self, name)) is not None:
-                quote_filter.drop(~quote_filter.rows[column].between(*ends), f"outside {self.key(name)}")
+                sieve.drop(~sieve.rows[column].between(*ends), f"outside {self.key(name)}")
 
     def finish(
-        self, quote_filter: QuoteFilter, shown: list[str], day: pd.Timestamp | None, spot: float | None = None
+        self, sieve: QuoteFilter, shown: list[str], day: pd.Timestamp | None, spot: float | None = None
     ) -> OptionSurface:
         """The quotes that are left. ``shown`` are the columns that list the others."""
-        quotes, table = quote_filter.kept(), quote_filter.table
-        notes = quote_filter.notes()
+        quotes, table = sieve.kept(), sieve.table
+        notes = sieve.notes()
         if negative := quotes.loc[quotes["discount"] > 1 + 1e-9, "maturity"].nunique():
             notes.append(f"{negative} maturity(s) have a discount factor above 1, which is a negative rate.")
         return OptionSurface.of(
             quotes,
             date=None if day is None else f"{day:%Y-%m-%d}",
             spot=spot,
-            dropped=quote_filter.dropped(shown),
-            table_rows=quote_filter.rows[list(QUOTE_COLUMNS)],
+            dropped=sieve.dropped(shown),
+            table_rows=sieve.rows[list(QUOTE_COLUMNS)],
             layout=self._for_newer_data(table),
             label=table.label,
             notes=(*table.notes, *notes),
