@@ -159,3 +159,26 @@ def test_versions_get_their_own_files_and_keep_their_numbers_and_history(command
     assert Path(
         registry().get_model_version_download_uri("loan_pd", "1").removeprefix("file://"), "MLmodel"
     ).is_file()
+
+
+def test_the_gate_backtests_a_stored_champion_on_another_test(command):
+    champion = json.loads(command("registry panel_pd --format json").out)[0]
+    config = next(run for run in ANSWERS["compare"]["panel"] if run["run_id"] == champion["run_id"])["params"]
+    data = " ".join(f"{key}={config[key]}" for key in ("data", "data.path", "data.target"))
+    command(f"run model=base_rate {data} data.missing=impute backtest.horizon=2 name=newer plots=none")
+    (new,) = json.loads(command("compare --format json").out)
+    refusal = command(f"promote {new['run_id']} --name panel_pd", status=2).err
+    assert "Worse than the champion (version 1) with its specification backtested" in refusal
+
+
+def test_a_stored_run_can_be_promoted_for_scoring_only(command):
+    command(f"promote {run_id(ANSWERS, 'covariates', 'logit')} --name small --scoring-only")
+    folder = Path(registry().get_model_version_download_uri("small", "1").removeprefix("file://"))
+    assert "example-1" in (folder / "input_example.json").read_text()
+    assert command("predict models:/small@champion --format json").out.strip() == "[]"
+
+
+def test_rerun_does_not_call_a_file_changed_that_is_only_read_differently(command):
+    printed = command(f"rerun {run_id(ANSWERS, 'no_ids', 'logit')}").out
+    assert "may only be read differently" in printed
+    assert "Data: CHANGED" not in printed

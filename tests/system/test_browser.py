@@ -3,6 +3,7 @@
 Screenshots are left in pytest's temporary folder (``--basetemp`` chooses it).
 """
 
+import contextlib
 import json
 import re
 import shutil
@@ -65,15 +66,29 @@ def tour(browser, tmp_path_factory):
     return folder, json.loads(riskdeck(folder, "compare", "--format", "json"))
 
 
-@pytest.fixture
-def address(tour):
-    command = [RISKDECK, "ui", "--no-browser"]
-    with subprocess.Popen(command, cwd=tour[0], stdout=subprocess.PIPE, text=True) as server:
+@contextlib.contextmanager
+def ui(page, folder):
+    """The address that ``riskdeck ui`` announces."""
+    with subprocess.Popen(
+        [RISKDECK, "ui", "--no-browser"], cwd=folder, stdout=subprocess.PIPE, text=True
+    ) as server:
         try:
-            announced = next(line for line in server.stdout if line.startswith("MLflow UI: "))
-            yield announced.split()[-1]
+            address = next(line for line in server.stdout if line.startswith("MLflow UI: ")).split()[-1]
+            assert address.startswith("http://127.0.0.1:")
+            # MLflow's chat assistant may look for language models to talk to. Only its own server is in play.
+            origin = address.partition("#")[0]
+            page.route(
+                lambda url: not url.startswith(origin) or "/assistant/" in url, lambda route: route.abort()
+            )
+            yield address
         finally:
             server.terminate()
+
+
+@pytest.fixture
+def address(page, tour):
+    with ui(page, tour[0]) as address:
+        yield address
 
 
 def open_offline(page, file):
@@ -105,17 +120,61 @@ def compared_values(page, key):
     return [float(text) for text in cells.all_inner_texts()]
 
 
+def test_the_first_screen_shows_the_leader_and_its_score(page, tmp_path):
+    expect = playwright.expect
+    grid = ["model=net_naive,base_rate,logit,spatial_logit", "model.winsorize=0,0.05", "data.firms=400"]
+    riskdeck(tmp_path, "run", *grid, "plots=none")
+    runs = json.loads(riskdeck(tmp_path, "compare", "--format", "json"))
+    leader = runs[0]
+    riskdeck(tmp_path, "promote", leader["run_id"], "--name", "loan_pd")
+    page.set_viewport_size({"width": 1920, "height": 950})
+
+    def cell(row, column):
+        return page.locator(f".ag-row[row-index='{row}'] [col-id*='{column}']")
+
+    with ui(page, tmp_path) as address:
+        page.goto(address)
+        for place, run in enumerate(runs):
+            expect(cell(place, "test.auc")).to_be_in_viewport()
+            assert float(cell(place, "test.auc").inner_text()) == pytest.approx(run["score"], abs=1e-3)
+        expect(cell(0, "Run Name").get_by_role("link")).to_have_text(leader["name"])
+        for column in ("Run Name", "test.qrec_0.1", "fit.converged", "model.winsorize"):
+            expect(cell(0, column)).to_be_in_viewport()
+        page.screenshot(path=tmp_path / "first.png")
+
+        page.goto(f"{address}&compareRunsMode=CHART")
+        expect(page.locator(".js-plotly-plot").first).to_be_in_viewport()
+        page.screenshot(path=tmp_path / "charts.png")
+
+        experiment = address.partition("/runs?")[0]
+        page.goto(f"{experiment}/models?workflowType=machine_learning")
+        expect(page.get_by_role("link", name="loan_pd").first).to_be_attached()
+        page.screenshot(path=tmp_path / "models.png")
+
+        page.goto(f"{experiment}/runs/{leader['run_id']}")
+        for text in ("P(default)", "riskdeck run", "Logged models (1)"):
+            expect(page.get_by_text(text).first).to_be_visible()
+        page.screenshot(path=tmp_path / "run.png", full_page=True)
+
+        page.get_by_role("link", name=re.compile("^sweep ")).first.click()
+        expect(
+            page.get_by_text(re.compile(f"^{leader['name']} (is the best|scores best)")).first
+        ).to_be_visible()
+        page.screenshot(path=tmp_path / "sweep.png")
+
+        # As an MLflow that knows no saved views would take the address.
+        page.goto(address.replace("viewStateShareKey", "unknownParameter"))
+        page.reload()
+        expect(page.get_by_text("matching run")).to_be_visible()
+        page.screenshot(path=tmp_path / "without_view.png")
+
+
 def test_the_ui_finds_the_runs_compares_two_and_opens_a_plot(page, tour, address, tmp_path):
     expect, runs = playwright.expect, tour[1]
-    assert address.startswith("http://127.0.0.1:")
-    # MLflow's chat assistant may look for language models to talk to. Only the UI's own server is in play.
-    origin = address.partition("#")[0]
-    page.route(lambda url: not url.startswith(origin) or "/assistant/" in url, lambda route: route.abort())
     page.goto(address)
 
     rows = page.locator(".ag-pinned-left-cols-container .ag-row")
-    expect(page.get_by_text(f"{len(runs) + 1} matching runs")).to_be_visible()
-    rows.filter(has_text="sweep").get_by_role("button").first.click()
+    expect(page.get_by_text(f"{len(runs)} matching runs")).to_be_visible()
     # The grid holds only the rows in view.
     page.set_viewport_size({"width": 1400, "height": 600 + 32 * len(runs)})
     for run in runs:

@@ -19,7 +19,7 @@ class LastRates(MortalityModel):
         log m(x, t + 1) = log m(x, t) + σ ε(t)
 
     The shock ε is standard normal, and the same at all ages. σ is the root mean square of the yearly changes
-    in the log of the age-standardised rate.
+    in the log of the age-standardised rate. With ``parameter_uncertainty``, each path draws a drift around 0.
 
     Examples
     --------
@@ -43,7 +43,17 @@ class LastRates(MortalityModel):
         changes = _yearly_changes(data)
         sigma = np.sqrt(np.mean(changes**2))
         estimates = estimate_table(["sigma"], [sigma], [sigma / np.sqrt(2 * len(changes))])
-        return LastRatesFit(model=self, data=data, estimates=estimates)
+        return LastRatesFit(model=self, data=data, estimates=estimates, statistics={"nobs": len(changes)})
+
+    def recovery_case(self, rng: np.random.Generator) -> tuple[MortalityData, dict[str, float]]:
+        ages, years, sigma = np.arange(60, 70), np.arange(1900, 2000), 0.02
+        rates = np.exp(0.1 * (ages[:, None] - 105) + rng.normal(0, sigma, len(years)).cumsum())
+        exposure = np.full(rates.shape, 1e7)
+        deaths = rng.poisson(rates * exposure).astype(float)
+        data = MortalityData(
+            ages=ages, widths=np.ones_like(ages), years=years, deaths=deaths, exposure=exposure
+        )
+        return data, {"sigma": sigma}
 
 
 def _yearly_changes(data: MortalityData) -> Array:
@@ -61,11 +71,15 @@ class LastRatesFit(MortalityFit):
         latest = history.exposure.shape[1] - 1 - np.argmax(history.exposure[:, ::-1] > 0, axis=1)
         return np.tile(history.rates[np.arange(len(latest)), latest][:, None], horizon)
 
+    def fitted_rates(self) -> tuple[Array, Array]:
+        previous = np.column_stack([np.full(len(self.data.ages), np.nan), self.data.rates[:, :-1]])
+        return previous, previous * self.estimates.loc["sigma", "estimate"]
+
     def simulate_rates(
         self, history: MortalityData, horizon: int, paths: int, rng: np.random.Generator
     ) -> Array:
-        sigma, error = self.estimates.loc["sigma", ["estimate", "se"]]
+        sigma = self.estimates.loc["sigma", "estimate"]
+        shocks = rng.normal(0, sigma, (horizon, paths))
         if self.model.parameter_uncertainty:
-            sigma = np.abs(rng.normal(sigma, error, paths))
-        shocks = sigma * rng.standard_normal((horizon, paths))
+            shocks += rng.normal(0, sigma / np.sqrt(self.statistics["nobs"]), paths)
         return self.central_rates(history, horizon)[:, :, None] * np.exp(shocks.cumsum(axis=0))

@@ -16,7 +16,7 @@ from riskdeck.runs.records import RunRecord
 from riskdeck.tracking import location, version_files
 from riskdeck.tracking.files import MODEL_FOLDER, read_fit
 from riskdeck.tracking.history import Move
-from riskdeck.tracking.logged_models import LoggedModel, link_version, logged_models_of
+from riskdeck.tracking.logged_models import LoggedModel, delete_logged_model, link_version, logged_models_of
 from riskdeck.tracking.migration import migrate, migration_note
 from riskdeck.tracking.model_registry import (
     FORCED,
@@ -200,7 +200,7 @@ def _own_copy(
         yield copy
     finally:
         if all(version.tags.get(OWN_COPY) != copy.model_id for version in model.versions().values()):
-            version_files.discard(model, copy)
+            delete_logged_model(model.store, copy)
 
 
 def _version_tags(run: RunRecord, request: Request, key: str) -> dict[str, str]:

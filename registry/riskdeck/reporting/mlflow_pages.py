@@ -91,7 +91,7 @@ def _view(key: str, title: str, search: str, boards: Sequence[Leaderboard]) -> V
     # The run's name starts with its model.
     shown = [setting for setting in settings if setting != "model"]
     columns = {f"metrics.`{metric}`": len(metric) + 3 * (metric in scores) for metric in scores}
-    columns |= {f"metrics.`{metric}`": len(metric) for metric in (*headline, *checks)}
+    columns |= {f"metrics.`{metric}`": len(metric) for metric in (*headline[:1], *checks, *headline[1:])}
     for setting in shown:
         columns[f"params.`{setting}`"] = max(
             len(setting), *(len(run.params.get(setting, "")) for run in runs)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shutil
 import tempfile
 from pathlib import Path
 from urllib.parse import quote, urlsplit
@@ -112,10 +113,14 @@ def create_database(file: Path) -> None:
     work_folder = file.parent / ".riskdeck"
     try:
         work_folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(work_folder / "store.lock"), tempfile.TemporaryDirectory(dir=work_folder) as scratch:
+        with (
+            FileLock(work_folder / "store.lock"),
+            tempfile.TemporaryDirectory(dir=work_folder, ignore_cleanup_errors=True) as scratch,
+        ):
             if not _has_content(file):
-                _build_schema(Path(scratch) / DATABASE_FILE, file.parent / ARTIFACT_FOLDER)
-                (Path(scratch) / DATABASE_FILE).replace(file)
+                _build_schema(Path(scratch) / DATABASE_FILE)
+                # MLflow keeps that file open, so it is a copy that is renamed.
+                shutil.copyfile(Path(scratch) / DATABASE_FILE, Path(scratch) / "copy.db").replace(file)
     except OSError as error:
         raise InputError(
             f"Cannot create the store {file}: {error.strerror}. Work in a folder that you can write to, "
@@ -127,7 +132,7 @@ def _has_content(file: Path) -> bool:
     return file.is_file() and file.stat().st_size > 0
 
 
-def _build_schema(file: Path, artifacts: Path) -> None:
-    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+def _build_schema(file: Path) -> None:
+    from mlflow import MlflowClient
 
-    SqlAlchemyStore(sqlite_uri(file), artifacts.as_uri()).engine.dispose()
+    MlflowClient(sqlite_uri(file), sqlite_uri(file)).search_experiments()

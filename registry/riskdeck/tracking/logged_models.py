@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import json
+import os
 import re
+import shutil
 from collections.abc import Mapping
+from pathlib import Path
 from typing import NamedTuple
 
-from riskdeck.tracking.store import PARAM_LENGTH, Store, cut
+from riskdeck.tracking.store import PARAM_LENGTH, Store, copy_files, cut, local_path
 
 _VERSIONS = "mlflow.modelVersions"
 
@@ -33,9 +36,31 @@ def create_logged_model(
     return LoggedModel(model.model_id, model.artifact_location)
 
 
-def finish_logged_model(store: Store, model_id: str) -> None:
+def finish_logged_model(store: Store, model: LoggedModel, folder: Path, stored_at: str | None = None) -> None:
+    """Give it the files of ``folder``. If those are ``stored_at`` the same disk, hard links save the room."""
     with store.guarded():
-        store.client.finalize_logged_model(model_id, "READY")
+        if not (stored_at and _link(stored_at, model.location)):
+            store.client.log_model_artifacts(model.model_id, str(folder))
+        store.client.finalize_logged_model(model.model_id, "READY")
+
+
+def delete_logged_model(store: Store, model: LoggedModel) -> None:
+    """On a server, its files stay until ``mlflow gc``."""
+    with store.guarded():
+        store.client.delete_logged_model(model.model_id)
+    if (folder := local_path(model.location)) is not None:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _link(source_uri: str, target_uri: str) -> bool:
+    source, target = local_path(source_uri), local_path(target_uri)
+    if source is None or target is None:
+        return False
+    try:
+        copy_files(source, target, os.link)
+    except OSError:
+        return False
+    return True
 
 
 def logged_models_of(store: Store, run_id: str) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from riskdeck.tracking import location, version_files
 from riskdeck.tracking.history import LOG, Move
-from riskdeck.tracking.logged_models import link_version
+from riskdeck.tracking.logged_models import delete_logged_model, link_version
 from riskdeck.tracking.model_registry import OWN_COPY, SUCCESSOR, RegisteredModel, Version
 from riskdeck.tracking.provenance import current_user
 from riskdeck.tracking.relocation import repoint_version
@@ -58,7 +58,7 @@ def migrate(model: RegisteredModel, renumber: bool) -> dict[int, int]:
                 elif renumber:
                     owner = _succeed(model, version, copy.location, copy.model_id)
         if owner is None:
-            version_files.discard(model, copy)
+            delete_logged_model(model.store, copy)
         else:
             link_version(model.store, copy.model_id, model.name, owner.number)
             migrated[version.number] = owner.number

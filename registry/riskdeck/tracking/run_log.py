@@ -86,7 +86,7 @@ def log_evaluation(store: Store, run: RunRecord, spec: RunSpec, evaluation: Eval
         _write_record(store, folder, run, spec, data, results, summary)
         if messages := [*evaluation.warnings, *(f"Data: {note}" for note in data.notes)]:
             (folder / "warnings.txt").write_text(redact("\n".join(messages)) + "\n", encoding="utf-8")
-        store.upload(folder, run.artifact_uri)
+        store.upload(folder, run)
         model_id = _log_model(store, run, spec, folder / files.MODEL_FOLDER)
     dataset = _log_dataset(store, run, spec, summary)
     tags = {} if evaluation.predictions is None else {records.TEST_HASH: _test_hash(evaluation)}
@@ -105,8 +105,7 @@ def _log_model(store: Store, run: RunRecord, spec: RunSpec, folder: Path) -> str
     model = create_logged_model(
         store, run.experiment_id, run.name, run.run_id, _params(spec), inherited_tags(run)
     )
-    store.upload_again(folder, f"{run.artifact_uri}/{folder.name}", model.location)
-    finish_logged_model(store, model.model_id)
+    finish_logged_model(store, model, folder, f"{run.artifact_uri}/{folder.name}")
     with store.guarded():
         store.client.log_outputs(run.run_id, [LoggedModelOutput(model.model_id, 0)])
     return model.model_id

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import contextlib
 import json
-import os
 import re
 import shutil
 import tempfile
 import time
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlparse
+from urllib.request import url2pathname
 
 from mlflow import MlflowClient
+from mlflow.artifacts import download_artifacts, list_artifacts
 from mlflow.entities import Metric, Param, RunTag
 from mlflow.exceptions import MlflowException
-from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
-from mlflow.utils.file_utils import get_local_path_or_none
 from requests import RequestException
 from sqlalchemy.exc import SQLAlchemyError
 
@@ -215,33 +215,22 @@ class Store:
         """An empty folder, whose content joins the run's artifacts at the end of the block."""
         with tempfile.TemporaryDirectory(prefix="riskdeck-") as folder:
             yield Path(folder)
-            self.upload(Path(folder), run.artifact_uri)
+            self.upload(Path(folder), run)
 
-    def upload(self, folder: Path, root_uri: str) -> None:
+    def upload(self, folder: Path, run: RunRecord) -> None:
+        if (local := local_path(run.artifact_uri)) is not None:
+            # MLflow would first ask the store where the run's files are.
+            copy_files(folder, local)
+            return
         with self.guarded():
-            self._repository(root_uri).log_artifacts(str(folder))
-
-    def upload_again(self, folder: Path, first_uri: str, root_uri: str) -> None:
-        """Store what went to ``first_uri`` in a second place. On a local disk, hard links save the room."""
-        first, second = map(get_local_path_or_none, (first_uri, root_uri))
-        if first and second:
-            try:
-                shutil.copytree(first, second, copy_function=os.link)
-                return
-            except OSError:
-                pass
-        self.upload(folder, root_uri)
-
-    def delete_files(self, root_uri: str) -> None:
-        with self.guarded():
-            self._repository(root_uri).delete_artifacts()
+            self.client.log_artifacts(run.run_id, str(folder))
 
     def listing(self, root_uri: str, folder: str = "") -> set[str]:
         """The names in a folder of artifacts; none if it is gone."""
-        if (local := get_local_path_or_none(root_uri)) is not None:
+        if (local := local_path(root_uri)) is not None:
             return {path.name for path in Path(local, folder).glob("*")}
         with self.guarded():
-            listed = self._repository(root_uri).list_artifacts(folder or None)
+            listed = list_artifacts(f"{root_uri}/{folder}".rstrip("/"), tracking_uri=self.uri)
         return {file.path.rpartition("/")[2] for file in listed}
 
     def artifact(self, run: RunRecord, name: str) -> contextlib.AbstractContextManager[Path | None]:
@@ -250,7 +239,7 @@ class Store:
 
     @contextlib.contextmanager
     def local_copy(self, root_uri: str, name: str) -> Iterator[Path | None]:
-        if (local := get_local_path_or_none(root_uri)) is not None:
+        if (local := local_path(root_uri)) is not None:
             path = Path(local, name)
             yield path if path.exists() else None
             return
@@ -259,15 +248,28 @@ class Store:
             listed, copy = self.listing(root_uri, parent), None
             if last in listed or (listed and not name):
                 with self.guarded():
-                    copy = Path(self._repository(root_uri).download_artifacts(name, folder))
+                    uri = f"{root_uri}/{name}".rstrip("/")
+                    copy = Path(download_artifacts(uri, dst_path=folder, tracking_uri=self.uri))
             yield copy
 
     def read_json(self, run: RunRecord, name: str) -> dict[str, Any] | None:
         with self.artifact(run, name) as path:
             return None if path is None else parse_json(path, f"Run {run.run_id}")
 
-    def _repository(self, root_uri: str) -> Any:
-        return get_artifact_repository(root_uri, tracking_uri=self.uri)
+
+def local_path(uri: str) -> Path | None:
+    """Where artifacts are, if they are on this machine's disk."""
+    parts = urlparse(uri)
+    if parts.scheme == "file" and parts.netloc in ("", "localhost"):
+        return Path(url2pathname(parts.path))
+    return Path(uri) if len(parts.scheme) <= 1 else None  # One letter is a drive.
+
+
+def copy_files(source: Path, target: Path, copy: Callable[[Path, Path], object] = shutil.copyfile) -> None:
+    """Unlike ``shutil.copytree``, this does not pass on a temporary folder's private permissions."""
+    for file in filter(Path.is_file, source.rglob("*")):
+        (place := target / file.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
+        copy(file, place)
 
 
 def open_registry() -> Store:

@@ -64,16 +64,8 @@ def keep(model: RegisteredModel, folder: Path, run_id: str | None) -> LoggedMode
     registry = model.store
     experiment_id = registry.ensure_experiment(EXPERIMENT)
     copy = create_logged_model(registry, experiment_id, model.name, run_id, {}, provenance_tags("promote"))
-    registry.upload(folder, copy.location)
-    finish_logged_model(registry, copy.model_id)
+    finish_logged_model(registry, copy, folder)
     return copy
-
-
-def discard(model: RegisteredModel, copy: LoggedModel) -> None:
-    """Remove what ``keep`` stored, where no version came of it."""
-    model.store.delete_files(copy.location)
-    with model.store.guarded():
-        model.store.client.delete_logged_model(copy.model_id)
 
 
 def has_fit(model: RegisteredModel, version: Version) -> bool:

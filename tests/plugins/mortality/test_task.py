@@ -110,7 +110,7 @@ def test_only_models_without_cohorts_take_age_groups(population):
     suited = {
         model.name for model in mortality.riskdeck_models() if not model().unsuitable(population.grouped(5))
     }
-    assert suited == {"lee_carter", "poisson_lee_carter", "cbd", "mortality_ensemble"}
+    assert suited == {"lee_carter", "poisson_lee_carter", "cbd", "mortality_ensemble", "last_rates"}
 
 
 def test_models_of_adult_ages_warn_of_children():

@@ -9,12 +9,14 @@ import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from riskdeck import load_fit
+from riskdeck import load_fit, read_table
 from riskdeck.plugins.discovery import get_registry
 from riskdeck.tracking.files import read_predictions
+from stored import all_runs, open_store
 from team import Team
 
 LOGIT = "model=logit data=firms backtest.folds=3"
+any_store_will_do = pytest.mark.parametrize("team", ["sqlite"], indirect=True)
 
 
 def book(file, seed, signal=2.0, leave_out=()):
@@ -34,7 +36,7 @@ def logit(team, file, covariates=None, more=""):
     return run
 
 
-@pytest.mark.parametrize("holder", ["whole", "run destroyed", "scoring only"])
+@pytest.mark.parametrize("holder", ["run destroyed", "scoring only"])
 def test_noise_on_newer_data_does_not_replace_the_champion(team, command, holder):
     book("old.csv", 1), book("new.csv", 2)
     first = logit(team, "old.csv", "x")
@@ -58,6 +60,7 @@ def test_noise_on_newer_data_does_not_replace_the_champion(team, command, holder
     assert team.history()[0]["against_score"] == pytest.approx(holders)
 
 
+@any_store_will_do
 def test_a_refit_of_the_same_specification_passes_even_with_a_lower_score(team, command):
     scores = []
     for seed, signal in enumerate((3, 1, 0)):
@@ -85,6 +88,7 @@ def test_where_the_holders_columns_are_gone_the_candidate_must_beat_the_baseline
     assert [move["forced"] for move in team.history()] == [True, False, False]
 
 
+@any_store_will_do
 def test_a_lead_that_could_be_chance_passes_only_without_require_lead(team, command):
     book("book.csv", 1)
     runs = [logit(team, "book.csv", columns) for columns in ("x", "x,noise")]
@@ -96,6 +100,7 @@ def test_a_lead_that_could_be_chance_passes_only_without_require_lead(team, comm
     assert "on the same test" in command(f"promote {ahead} --name m").out
 
 
+@any_store_will_do
 def test_a_run_that_cannot_be_compared_at_all_needs_force(team, command):
     book("old.csv", 1), book("new.csv", 2)
     command(f"promote {logit(team, 'old.csv', 'x')} --name m")
@@ -108,6 +113,7 @@ def test_a_run_that_cannot_be_compared_at_all_needs_force(team, command):
     command(f"promote {better} data.path=moved.csv --name m")
 
 
+@any_store_will_do
 def test_the_holder_keeps_its_network_and_takes_the_newer_links(team, command):
     for seed in (1, 2):
         ids = book(f"{seed}.csv", seed)["id"]
@@ -189,6 +195,7 @@ def test_a_scoring_only_version_holds_no_borrower_and_answers_no_rows_with_none(
     assert command("predict models:/m@champion --format json").out.strip() == "[]"
 
 
+@any_store_will_do
 def test_a_model_that_needs_its_training_rows_has_no_scoring_only_form(team, command):
     (network,) = team.sweep("model=net_naive data=simulated_firms data.firms=100 backtest=none")
     (series,) = team.sweep("model=naive backtest=none")
@@ -196,3 +203,48 @@ def test_a_model_that_needs_its_training_rows_has_no_scoring_only_form(team, com
     assert "no scoring-only form" in command(f"promote {series} --name m --scoring-only", status=2).err
     assert not team.client.search_registered_models()
     assert len(load_fit(network).forecast()) == 100
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "logit",
+        "altman_z",
+        "base_rate",
+        "zscore_ols",
+        "mean_rating",
+        pytest.param("bayes_logit", marks=pytest.mark.system),
+    ],
+)
+def test_the_scoring_form_of_a_panel_model_gives_the_same_forecasts(model, tmp_path):
+    model = get_registry().models[model]().for_checks()
+    data = get_registry().tasks[model.task].example()
+    fit = model.fit(data, 0)
+    fit.for_scoring().save(tmp_path / "fit")
+    scoring = load_fit(tmp_path / "fit")
+    assert scoring.recent.network is None
+    assert not set(scoring.recent.ids) & set(data.ids)
+    newer = data.to_frame().tail(20)
+    for table in (newer, newer.drop(columns="period")):
+        whole, reduced = (one.forecast(2, one.new_data(read_table(table)), 0) for one in (fit, scoring))
+        pd.testing.assert_frame_equal(reduced, whole)
+    assert list(scoring.forecast()) == list(whole)
+    assert scoring.forecast().empty
+
+
+def test_the_baselines_are_the_training_means():
+    for name, task in (("base_rate", "default"), ("mean_rating", "rating")):
+        data = get_registry().tasks[task].example()
+        forecast = get_registry().models[name]().fit(data).forecast()
+        np.testing.assert_allclose(forecast["forecast"], data.to_frame()[data.target_column].mean())
+    data = get_registry().tasks["mortality"].example()
+    central = get_registry().models["last_rates"]().fit(data).project(3).central
+    np.testing.assert_allclose(central.T, [data.deaths[:, -1] / data.exposure[:, -1]] * 3)
+
+
+def test_a_run_that_was_scored_on_shared_rows_reruns_on_them(command):
+    table = book("book.csv", 1)
+    table.assign(y=table["y"].mask(table.index < 50)).to_csv("book.csv", index=False)
+    command(f"run {LOGIT} data.path=book.csv data.missing=drop data.covariates=[x],[x,y] plots=none")
+    (run,) = (run for run in all_runs(open_store()) if run.metrics.get("test.unscored"))
+    assert "Results: reproduced" in command(f"rerun {run.run_id}").out

@@ -48,7 +48,7 @@ def test_reading_creates_no_store(command, tmp_path):
 
 
 def test_an_interrupted_creation_leaves_no_database(tmp_path, monkeypatch):
-    def interrupted(file, artifacts):
+    def interrupted(file):
         file.write_text("half")
         raise KeyboardInterrupt
 

@@ -9,7 +9,9 @@ from statements import interpreted
 
 
 def jacobian(function, point, step=1e-5):
-    return np.array([(function(point + h) - function(point - h)) / (2 * step) for h in step * np.eye(len(point))])
+    return np.array(
+        [(function(point + h) - function(point - h)) / (2 * step) for h in step * np.eye(len(point))]
+    )
 
 
 def test_the_density_and_gradient_are_those_of_the_statement():
