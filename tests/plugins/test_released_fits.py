@@ -35,7 +35,8 @@ def test_it_opens_and_forecasts_as_it_did(folder):
 
 if __name__ == "__main__":
     for name, model in get_registry().models.items():
-        if not (folder := FIXTURES / f"fits-v{FORMAT_VERSION}" / name).exists():
+        if name not in {folder.name for folder in FOLDERS}:
+            folder = FIXTURES / f"fits-v{FORMAT_VERSION}" / name
             settings = model().for_checks().to_dict()
             settings |= {"posterior_mb": 0.05} if "posterior_mb" in settings else {}
             fit = model.from_dict(settings).fit(get_registry().tasks[model.task].example(), 0)
