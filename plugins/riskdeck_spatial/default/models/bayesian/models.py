@@ -237,9 +237,10 @@ class Ast(Car):
             trend = pm.Normal("trend", *priors["trend"]) if "trend" in priors else 0
             rho = pm.Deterministic("rho", 2 * pm.Beta("_rho", *self.rho_prior) - 1)
             sigma = pm.InverseGamma("sigma2", *self.sigma2_prior) ** 0.5
-            stationary = pm.Normal.dist(0, sigma / (1 - rho**2) ** 0.5)
-            chi = pm.AR("_chi", [rho], sigma, init_dist=stationary, shape=len(t))
-            level = pm.Deterministic("level", intercept + trend * t + chi)
+            # β₀ + χ as one AR(1) about β₀: the data pin down the sum alone.
+            first, drift = pm.Normal.dist(intercept, sigma / (1 - rho**2) ** 0.5), intercept * (1 - rho)
+            detrended = pm.AR("_detrended", [drift, rho], sigma, constant=True, init_dist=first, shape=len(t))
+            level = pm.Deterministic("level", detrended + trend * t)
             alpha, tau = pm.Beta("alpha", *self.alpha_prior), pm.Gamma("tau", *self.tau_prior)
             if "gamma" in priors:
                 gamma, lag = pm.Beta("gamma", *priors["gamma"]), t[:, None] - t

@@ -103,8 +103,8 @@ def stated_density(model, training, values):
     """Of the recorded variables. The statement draws the effects as a linear map of z, which is inverted."""
     evaluate, free, log_jacobian = statement(model), dict(values), 0
     if "level" in values:
-        mean = values["intercept"] + values.get("trend", 0) * np.arange(1, len(values["level"]) + 1)
-        free |= {"_rho": (1 + values["rho"]) / 2, "_chi": values["level"] - mean}
+        trend = values.get("trend", 0) * np.arange(1, len(values["level"]) + 1)
+        free |= {"_rho": (1 + values["rho"]) / 2, "_detrended": values["level"] - trend}
     if "effect" in values:
         shape = values["effect"].shape
         units = np.eye(values["effect"].size)
