@@ -30,7 +30,7 @@ def ours(data):
 
     started = cpu_seconds()
     Ast(chains=2, tune=20, draws=10).fit(SimulatedCar(firms=100, periods=3).load(), 0)
-    report("riskdeck: imports and compilation, cold", cpu_seconds() - started, "CPU s")
+    report("riskdeck: imports and compilation, cold", cpu_seconds() - started, "CPU s", at_most=15)
 
     started, clock = cpu_seconds(), time.perf_counter()
     fit = Ast(**PRIORS).fit(data, 0)
@@ -101,7 +101,7 @@ if __name__ == "__main__":
     cache = tempfile.mkdtemp()
     # Registered first, so it runs after PyTensor's own exit handler has had its last look at the cache.
     atexit.register(shutil.rmtree, cache)
-    os.environ["PYTENSOR_FLAGS"] = f"base_compiledir={cache}"
+    os.environ |= {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "NUMBA_CACHE_DIR": cache}
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     main()

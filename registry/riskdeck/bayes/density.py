@@ -15,7 +15,8 @@ class Density:
     log_density : callable
         From a point to the log density, up to a constant and with its Jacobian, and the gradient.
     variables : callable
-        From a point to the model's variables, named as in its PyMC statement.
+        From a point to the model's variables, named as in its PyMC statement. Those whose names start with
+        an underscore are not recorded.
     initial_point : ndarray
         Where the chains start, give or take ``jitter`` in each coordinate.
     jitter : float

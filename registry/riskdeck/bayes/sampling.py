@@ -68,6 +68,7 @@ class Recorder:
     """Keeps every draw of small variables, and thins large ones in single precision."""
 
     def __init__(self, example: Mapping[str, Array], nuts: Nuts) -> None:
+        example = {name: value for name, value in example.items() if name[0] != "_"}
         self._large = {name for name, value in example.items() if np.size(value) > _LARGE_VARIABLE}
         bytes_a_draw = 4 * sum(example[name].size for name in self._large)
         affordable = min(_THINNED_DRAWS, _THINNED_BYTES // max(bytes_a_draw, 1))
@@ -82,11 +83,11 @@ class Recorder:
 
     def store(self, chain: int, draw: int, variables: Mapping[str, Array]) -> None:
         slot, remainder = divmod(draw, self._step)
-        for name, value in variables.items():
+        for name, draws in self._draws.items():
             if name not in self._large:
-                self._draws[name][chain, draw] = value
+                draws[chain, draw] = variables[name]
             elif remainder == 0 and slot < self._kept:
-                self._draws[name][chain, slot] = value
+                draws[chain, slot] = variables[name]
 
     def chains(self, sample_stats: list[Any]) -> Chains:
         stats = {

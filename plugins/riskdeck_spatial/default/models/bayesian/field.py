@@ -14,6 +14,8 @@ from riskdeck import Array, InputError
 _TOLERANCE = 1e-6
 _BLOCK_NUMBERS = 2_000_000
 _LARGEST_DENSE = 10_000
+# Each mode costs a pass over all the firms in every gradient, and finding them a dense decomposition.
+_MOST_MODES, _SMOOTH, _LARGEST_WITH_MODES = 64, 0.75, 1500
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,19 @@ class CarGraph:
             taken = {colours[other] for other in neighbours[starts[firm] : starts[firm + 1]]}
             colours[firm] = min(set(range(len(taken) + 1)) - taken)
         return np.array(colours)
+
+    def smooth_modes(self) -> tuple[Array, Array, float]:
+        """The largest λ of Wv = λDv but for the constant's, their v as rows with v'Dv = 1, and the next λ."""
+        if self.size > _LARGEST_WITH_MODES:
+            return np.zeros(0), np.zeros((0, self.size)), 1.0
+        root = np.sqrt(self.degrees)
+        constant = root * self.linked / np.linalg.norm(root * self.linked)
+        normalised = self.weights.toarray() / np.outer(root, root) - np.outer(constant, constant)
+        largest = (max(self.size - _MOST_MODES - 1, 0), self.size - 1)
+        eigenvalues, vectors = scipy.linalg.eigh(normalised, subset_by_index=largest)
+        cutoff = max(_SMOOTH, eigenvalues[0])
+        kept = eigenvalues > cutoff + 1e-6
+        return np.minimum(eigenvalues[kept], 1), vectors.T[kept] / root, cutoff if kept.any() else 1.0
 
     def conditional_mean(self, effects: Array, alpha: Array) -> Array:
         """Each effect's mean given the others: α times its neighbours' average. Draws are columns."""

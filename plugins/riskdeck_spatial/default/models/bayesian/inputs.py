@@ -11,7 +11,12 @@ from riskdeck.bayes import Density
 from riskdeck_spatial.default.models.bayesian.kernels import LOGISTIC_VARIANCE
 from riskdeck_spatial.default.models.bayesian.log_determinant import log_determinant_table
 from riskdeck_spatial.default.models.bayesian.observations import Observations
-from riskdeck_spatial.default.models.bayesian.pilot import covariance_root, panel_pilot, pooled_mode
+from riskdeck_spatial.default.models.bayesian.pilot import (
+    covariance_root,
+    cross_section_pilot,
+    panel_pilot,
+    pooled_mode,
+)
 
 Prior = tuple[float, float]
 Priors = Mapping[str, Prior]
@@ -20,42 +25,50 @@ Priors = Mapping[str, Prior]
 def pooled_density(covariates: Array, outcome: Array, priors: Priors) -> Density:
     from riskdeck_spatial.default.models.bayesian.kernels import compiling, logistic
 
-    count = covariates.shape[1]
-    inputs, shapes = _pooled_inputs(covariates, outcome, priors), {"intercept": (), "beta": (count,)}
-    return compiling.bind(logistic.pooled_density, inputs, shapes, np.zeros(count + 1))
-
-
-def _pooled_inputs(covariates: Array, outcome: Array, priors: Priors) -> dict[str, Any]:
-    design = np.column_stack([np.ones(len(outcome)), covariates])
-    mean, sd = np.array([priors["intercept"], *[priors["beta"]] * covariates.shape[1]]).T
+    design, mean, sd = _design_and_prior(covariates, priors)
     mode, precision = pooled_mode(design, outcome, mean, sd)
-    return {
-        "design": design.T,
-        "signs": 2 * outcome - 1,
-        "pilot_beta": mode,
-        "beta_root": covariance_root(precision),
-        "beta_mean": mean,
-        "beta_sd": sd,
-    }
+    inputs = {"design": design.T, "signs": 2 * outcome - 1, "beta_mean": mean, "beta_sd": sd}
+    inputs |= {"pilot_beta": mode, "beta_root": covariance_root(precision)}
+    shapes = {"intercept": (), "beta": covariates.shape[1:]}
+    return compiling.bind(logistic.pooled_density, inputs, shapes, np.zeros(len(mode)))
+
+
+def _design_and_prior(covariates: Array, priors: Priors) -> tuple[Array, Array, Array]:
+    """The covariates after a constant, and each coefficient's prior mean and standard deviation."""
+    mean, sd = np.array([priors["intercept"], *[priors["beta"]] * covariates.shape[1]]).T
+    return np.column_stack([np.ones(len(covariates)), covariates]), mean, sd
 
 
 def cross_section_density(training: Observations, priors: Priors) -> Density:
     from riskdeck_spatial.default.models.bayesian.kernels import compiling, cross_section
 
-    graph, inputs = training.graph, _pooled_inputs(training.covariates, training.outcome, priors)
-    for name in ("design", "signs"):
-        by_row, inputs[name] = inputs[name], np.zeros((*inputs[name].shape[:-1], graph.size))
-        inputs[name][..., training.node] = by_row
+    graph, (eigenvalues, modes, cutoff) = training.graph, training.graph.smooth_modes()
+    design, mean, sd = _design_and_prior(training.covariates, priors)
+    pilot = cross_section_pilot(design, modes[:, training.node], training.outcome, mean, sd)
+    by_node, signs = np.zeros((len(mean), graph.size)), np.zeros(graph.size)
+    by_node[:, training.node], signs[training.node] = design.T, training.signs
     linked_share, typical_variance = graph.linked[training.node].mean(), 1 / np.median(graph.degrees)
-    inputs |= _field_inputs(training, graph.degrees) | {
+    inputs = _field_inputs(training, graph.degrees) | {
+        "design": by_node,
+        "signs": signs,
+        "pilot_beta": pilot.beta,
+        "beta_root": covariance_root(pilot.precision),
+        "beta_mean": mean,
+        "beta_sd": sd,
         "priors": np.array([priors["alpha"], priors["tau"]]),
         "contrast": graph.linked - linked_share,
         "linked_share": linked_share,
         "effect_to_noise": typical_variance / LOGISTIC_VARIANCE,
+        "spectrum": np.array([eigenvalues, pilot.information, pilot.scores]),
+        "cutoff": cutoff,
+        "loadings": modes - pilot.absorbed @ by_node,
+        "projections": modes * graph.degrees,
+        "absorbed": pilot.absorbed,
     }
-    count = training.covariates.shape[1]
-    shapes = {"alpha": (), "tau": (), "intercept": (), "beta": (count,), "effect": (graph.size,)}
-    start = np.r_[scipy.special.logit(0.6), np.log(typical_variance), np.zeros(2 + count + graph.size)]
+    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(("alpha", "tau", "intercept"), ())
+    shapes |= {"beta": (len(mean) - 1,), "effect": (graph.size,), "_amplitudes": eigenvalues.shape}
+    zeros = np.zeros(1 + len(mean) + len(modes) + graph.size)
+    start = np.r_[scipy.special.logit(0.6), np.log(typical_variance), zeros]
     return compiling.bind(cross_section.cross_section_density, inputs, shapes, start)
 
 

@@ -12,6 +12,8 @@ _SWEEPS = 15
 _LONGEST_STEP = 2.0
 _TAUS = np.geomspace(1e-3, 1e3, 43)
 _LEVEL_VARIANCE = 1.0
+# A mode's prior variance, over its sampling variance where every outcome is a coin flip.
+_MODE_VARIANCE = 4.0
 
 
 def covariance_root(precision: Array) -> Array:
@@ -32,6 +34,33 @@ def pooled_mode(design: Array, outcome: Array, mean: Array, sd: Array) -> tuple[
         if step @ precision @ step < 1e-4:
             break
     return beta, precision
+
+
+@dataclass(frozen=True, eq=False)
+class CrossSectionPilot:
+    """The log-likelihood of each mode's amplitude u is about −½ ``information`` u² + ``scores`` u."""
+
+    beta: Array
+    precision: Array
+    absorbed: Array
+    """Each mode's weighted regression on the design. ``beta`` includes that part of the modes."""
+    information: Array
+    scores: Array
+
+
+def cross_section_pilot(
+    design: Array, modes: Array, outcome: Array, mean: Array, sd: Array
+) -> CrossSectionPilot:
+    """A logit with the ``modes`` as further covariates, under a ridge penalty."""
+    count, penalty = len(mean), (0.25 * (modes**2).sum(axis=1) + 1e-9) / _MODE_VARIANCE
+    priors = np.r_[mean, np.zeros(len(modes))], np.r_[sd, penalty**-0.5]
+    mode, precision = pooled_mode(np.c_[design, modes.T], outcome, *priors)
+    own, shared, amplitudes = precision[:count, :count], precision[count:, :count], mode[count:]
+    root = covariance_root(own)
+    absorbed = shared @ root @ root.T
+    information = np.maximum(np.diag(precision)[count:] - penalty - (absorbed * shared).sum(axis=1), 0)
+    scores = amplitudes * (information + penalty)
+    return CrossSectionPilot(mode[:count] + amplitudes @ absorbed, own, absorbed, information, scores)
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,7 +46,7 @@ def bind(
         np.array(inputs[name], order="C")[()] for name in list(inspect.signature(compiled).parameters)[:-2]
     ]
     ends = np.cumsum([0, *(np.prod(shape, dtype=int) for shape in shapes.values())]).tolist()
-    parts = {name: slice(ends[i], ends[i + 1]) for i, name in enumerate(shapes) if name[0] != "_"}
+    parts = {name: slice(ends[i], ends[i + 1]) for i, name in enumerate(shapes)}
 
     def variables(point: Array) -> dict[str, Array]:
         flat = np.empty(ends[-1])

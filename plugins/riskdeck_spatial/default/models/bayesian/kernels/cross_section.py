@@ -12,6 +12,9 @@ predictor's prior mean:
 
 That is the non-centred effect, plus a push away from the wrong side of the outcome that grows with a. The
 map is triangular and its Jacobian exact, so these approximations affect only speed.
+
+``modes`` takes the smoothest directions out of ψ. Its neighbours then correlate less, so the map uses α times
+the ``cutoff``.
 """
 
 import math
@@ -36,6 +39,7 @@ from riskdeck_spatial.default.models.bayesian.kernels.elementary import (
     sum_logs,
 )
 from riskdeck_spatial.default.models.bayesian.kernels.logistic import logit_likelihood
+from riskdeck_spatial.default.models.bayesian.kernels.modes import amplitude, amplitude_backwards
 from riskdeck_spatial.default.models.bayesian.kernels.priors import (
     beta_prior,
     coefficients,
@@ -62,6 +66,11 @@ def cross_section_density(
     beta_sd: Array,
     effect_to_noise: float,
     linked_share: float,
+    spectrum: Array,
+    cutoff: float,
+    loadings: Array,
+    projections: Array,
+    absorbed: Array,
     design: Array,
     signs: Array,
     contrast: Array,
@@ -76,72 +85,90 @@ def cross_section_density(
     variables: Array,
     point: Array,
 ) -> tuple[float, Array]:
-    """The point is logit α, log τ, the standardised m, w and z. The variables are α, τ, β₀, β and φ.
+    """The point is logit α, log τ, the standardised m, w, the modes' z and the firms' z.
 
-    ``design`` includes the constant, which absorbs ``linked_share`` of m. ``contrast`` is the multiple of m
-    that is left. A firm with no outcome has the sign 0. The data identify β over the spread of effect and
-    logistic noise together, so that is what w stands for.
+    The variables are α, τ, β₀, β, φ and u. ``design`` includes the constant, which absorbs ``linked_share``
+    of m, and ``contrast`` is the multiple of m that is left. Likewise a mode v is ``absorbed`` times the
+    design plus its ``loadings``, and ``projections`` holds Dv. A firm with no outcome has the sign 0. The
+    data identify β over the spread of effect and logistic noise together, so that is what w stands for.
     """
-    count, gradient = len(pilot_beta), np.zeros(len(point))
+    count, modes, size, gradient = len(pilot_beta), len(loadings), len(degrees), np.zeros(len(point))
     alpha, alpha_density, gradient[0] = beta_prior(point[0], priors[0, 0], priors[0, 1])
     tau, tau_density, gradient[1] = gamma_prior(point[1], priors[1, 0], priors[1, 1])
     scale, common_sd = math.sqrt(1 + effect_to_noise / tau), math.sqrt(math.exp(point[0]) / (tau * volume))
-    common, beta, raw = (
-        common_sd * point[2],
-        coefficients(point[3:], pilot_beta, beta_root, scale),
-        point[3 + count :],
-    )
-    d_beta, work = np.zeros(count), np.zeros(_ROWS * len(raw)).reshape(_ROWS, len(raw))
-    field, d_field, neighbours, d_neighbours = (
-        work[_FIELD],
-        work[_D_FIELD],
-        work[_NEIGHBOURS],
-        work[_D_NEIGHBOURS],
-    )
-    for row, values in ((_RAW, raw), (_SIGN, signs), (_SCHUR, schur), (_PIVOT, degrees)):
-        add_multiple(work[row], 1.0, values)
-    add_multiple(work[_PIVOT], -alpha * alpha, schur)
-    add_multiple(work[_MEAN], common, contrast)
-    for j in range(len(beta)):
-        add_multiple(work[_MEAN], beta[j], design[j])
+    common, beta = common_sd * point[2], coefficients(point[3:], pilot_beta, beta_root, scale)
+    d_beta, work = np.zeros(count), np.zeros(_ROWS * size).reshape(_ROWS, size)
+    field, d_field, mean, d_mean = work[_FIELD], work[_D_FIELD], work[_MEAN], work[_D_MEAN]
 
+    # The prior is on the model's own coefficients, without what they have absorbed.
+    own, d_own, predictor, amplitudes = np.zeros(count), np.zeros(count), np.zeros(size), np.zeros(modes)
+    add_multiple(own, 1.0, beta)
+    own[0] -= linked_share * common
+    add_multiple(predictor, common, contrast)
+    for j in range(modes):
+        amplitudes[j] = amplitude(point[3 + count + j], spectrum, j, cutoff, alpha, tau, scale)[0]
+        add_multiple(predictor, amplitudes[j], loadings[j])
+        add_multiple(own, -amplitudes[j], absorbed[j])
+
+    for row, values in (
+        (_RAW, point[3 + count + modes :]),
+        (_SIGN, signs),
+        (_SCHUR, schur),
+        (_PIVOT, degrees),
+    ):
+        add_multiple(work[row], 1.0, values)
+    add_multiple(work[_PIVOT], -cutoff * alpha * cutoff * alpha, schur)
+    add_multiple(mean, 1.0, predictor)
+    for j in range(count):
+        add_multiple(mean, beta[j], design[j])
     for group in range(len(groups) - 1):
-        sum_neighbours(field, ends, weights, groups, group, neighbours)
-        _transform(work, groups[group, 0], groups[group + 1, 0], alpha, tau)
+        sum_neighbours(field, ends, weights, groups, group, work[_NEIGHBOURS])
+        _transform(work, groups[group, 0], groups[group + 1, 0], cutoff * alpha, tau)
     total, d_alpha, d_tau = field_density(
         field, alpha, tau, ends, weights, degrees, shares, volume, table, d_field
     )
-    predictor = np.zeros(len(raw))
-    add_multiple(predictor, common, contrast)
+    for j in range(modes):
+        along, excess = dot(projections[j], field), spectrum[0, j] - cutoff
+        square = 0.5 * excess * along * along
+        total, d_alpha, d_tau = total - alpha * tau * square, d_alpha - tau * square, d_tau - alpha * square
+        add_multiple(d_field, -alpha * tau * excess * along, projections[j])
     add_multiple(predictor, 1.0, field)
     total += logit_likelihood(predictor, beta, design, signs, d_beta) + sum_logs(work[_JACOBIAN])
+    total += normal_prior(own, beta_mean, beta_sd, d_own) + alpha_density + tau_density
 
     add_multiple(d_field, 1.0, predictor)
     for group in range(len(groups) - 2, -1, -1):
-        to_alpha, to_tau = _backwards(work, groups[group, 0], groups[group + 1, 0], alpha, tau)
-        d_alpha, d_tau = d_alpha + to_alpha, d_tau + to_tau
-        sum_neighbours_backwards(d_neighbours, 1.0, ends, weights, groups, group, d_field)
+        to_alpha, to_tau = _backwards(work, groups[group, 0], groups[group + 1, 0], cutoff * alpha, tau)
+        d_alpha, d_tau = d_alpha + cutoff * to_alpha, d_tau + to_tau
+        sum_neighbours_backwards(work[_D_NEIGHBOURS], 1.0, ends, weights, groups, group, d_field)
     for j in range(count):
-        d_beta[j] += dot(work[_D_MEAN], design[j])
-
-    # The prior is on the model's own intercept, without its share of m.
-    own, d_own = np.zeros(count), np.zeros(count)
-    add_multiple(own, 1.0, beta)
-    own[0] -= linked_share * common
-    total += normal_prior(own, beta_mean, beta_sd, d_own) + alpha_density + tau_density
-    add_multiple(d_beta, 1.0, d_own)
-    d_common = dot(work[_D_MEAN], contrast) + dot(predictor, contrast) - linked_share * d_own[0]
+        d_beta[j] += dot(d_mean, design[j]) + d_own[j]
+    add_multiple(d_mean, 1.0, predictor)
+    d_common = dot(d_mean, contrast) - linked_share * d_own[0]
     d_log_scale = coefficients_backwards(beta, d_beta, beta_root, scale, gradient[3:])
+    for j in range(modes):
+        d_u = dot(d_mean, loadings[j]) - dot(d_own, absorbed[j])
+        density, gradient[3 + count + j], to_alpha, to_tau, to_scale = amplitude_backwards(
+            point[3 + count + j], d_u, spectrum, j, cutoff, alpha, tau, scale
+        )
+        total, d_log_scale = total + density, d_log_scale + to_scale
+        d_alpha, d_tau = d_alpha + to_alpha, d_tau + to_tau
     gradient[0] += d_alpha * alpha * (1 - alpha) + 0.5 * d_common * common
     gradient[1] += d_tau * tau - 0.5 * (d_common * common + d_log_scale * (1 - 1 / (scale * scale)))
     gradient[2] = d_common * common_sd - point[2]
-    copy_into(gradient, 3 + count, work[_D_RAW])
+    copy_into(gradient, 3 + count + modes, work[_D_RAW])
+
     if len(variables):
-        effects = np.zeros(len(raw))
+        effects = np.zeros(size)
+        for j in range(modes):
+            add_multiple(effects, amplitudes[j], projections[j])
+        for k in range(size):
+            effects[k] /= degrees[k]
         add_common(effects, 1.0, field, common, shares)
         variables[0], variables[1] = alpha, tau
         copy_into(variables, 2, own)
         copy_into(variables, 2 + count, effects)
+        copy_into(variables, 2 + count + size, amplitudes)
     return total + count * math.log(scale) - 0.5 * point[2] * point[2], gradient
 
 

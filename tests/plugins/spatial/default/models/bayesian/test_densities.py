@@ -55,10 +55,6 @@ def natural(density, point, training):
         raw = point[7 : 7 + len(np.atleast_2d(values["effect"]))] if "level" in values else point[2:3]
         volume = training.graph.weights.sum()
         values["common"] = raw * np.sqrt(values["alpha"] / (1 - values["alpha"]) / values["tau"] / volume)
-    if "level" in values and "gamma" not in values:
-        values["spare_uniform"] = scipy.special.expit(point[2])
-    if "level" in values and "trend" not in values:
-        values["spare_normal"] = point[6]
     return values
 
 
@@ -123,7 +119,14 @@ def auxiliary_density(training, values):
     shocks = np.vstack([effects[:1], (effects[1:] - gamma * effects[:-1]) / np.sqrt(1 - gamma**2)])
     averages = np.average(shocks, axis=1, weights=weights.sum(axis=1))
     common = stats.norm.logpdf(values["common"], alpha * averages, np.sqrt(alpha / tau / weights.sum()))
-    return common.sum() + stats.norm.logpdf(values.get("spare_normal", 0))
+    total = common.sum() + stats.norm.logpdf(values.get("_trend", 0))
+    if "_amplitudes" in values:
+        eigenvalues, modes, cutoff = training.graph.smooth_modes()
+        assert len(modes) >= 2
+        along, rest = modes @ (training.graph.degrees * effects[0]), 1 / (tau * (1 - alpha * cutoff))
+        share = 1 - rest * tau * (1 - alpha * eigenvalues)
+        total += stats.norm.logpdf(values["_amplitudes"], share * along, np.sqrt(share * rest)).sum()
+    return total
 
 
 def in_the_samplers_coordinates(reference, model, point):

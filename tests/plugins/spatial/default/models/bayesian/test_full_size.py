@@ -1,8 +1,12 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import riskdeck
+from processes import ROOT
 from riskdeck import Backtest
 from riskdeck.metrics import auc
 from riskdeck_spatial import Edges, Firms, Logit
@@ -47,3 +51,36 @@ def test_car_on_the_new_orleans_firms_says_what_the_data_leave_open(reference):
     assert fit.estimates.loc["alpha", "lower"] > 0.5
     flood = fit.tables()["marginal_coefficients"].loc["beta_flood_depth"]
     assert flood["lower"] < plain.loc["beta_flood_depth", "upper"] and flood["upper"] < 0
+
+
+def test_car_converges_where_alpha_is_next_to_one(reference):
+    path, network = (
+        reference("data/network/katrina_firms.csv"),
+        Edges(path=reference("data/network/katrina_edges.csv")),
+    )
+    data = Firms(
+        path=path, id="id", target="y1", covariates=("flood_depth", "log_medinc"), network=network
+    ).load()
+    fit = Car().fit(data, 0)
+    assert fit.converged and fit.posterior.summary.loc["alpha", "median"] > 0.99
+
+
+def test_the_manuals_subclass_is_sampled_under_its_own_prior():
+    """Against the built-in model's draws, weighted by the ratio of the two priors."""
+    page = (ROOT / "docs/bayesian-defaults.md").read_text()
+    exec(
+        re.search(r'title="half_normal.py"\n(.*?)^```', page, re.DOTALL | re.MULTILINE)[1],
+        example := {"__name__": __name__},
+    )
+    data, priors = SimulatedCar(firms=64, periods=1).load(), {"intercept_prior": (0, 3), "beta_prior": (0, 3)}
+    fit = example["HalfNormalCar"](**priors, draws=2000).fit(data, 0)
+    built_in = Car(**priors, tau_prior=(0.5, 0.5), draws=5000).fit(data, 0).posterior.scalars
+    tau = built_in["tau"].ravel()
+    weights = stats.halfnorm.pdf(tau**-0.5, scale=2) * tau**-1.5 / stats.gamma.pdf(tau, 0.5, scale=2)
+    assert fit.converged
+    # The gamma prior hardly reaches a large τ, so the comparison is of the posterior below 4.
+    own, weights = fit.posterior.scalars["tau"].ravel(), weights * (tau < 4)
+    assert np.mean(own[own < 4] ** -0.5) == pytest.approx(np.average(tau**-0.5, weights=weights), abs=0.1)
+    np.testing.assert_allclose(fit.posterior.scalars["effect_sd"].ravel() ** -2, own)
+    assert fit.forecast()["forecast"].between(0, 1).all()
+    assert not fit.plots()["prior_and_posterior"].axes[0].lines
