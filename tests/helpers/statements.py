@@ -14,7 +14,7 @@ def interpreted(model):
     def function(name):
         with pytensor.config.change_flags(cxx=""):
             output = model.replace_rvs_by_values([model[name]])[0] if name else model.logp()
-            mode = pytensor.compile.Mode("py", "stabilize")
+            mode = pytensor.compile.Mode("py", None)
             return pytensor.function(model.value_vars, output, mode=mode, on_unused_input="ignore")
 
     return lambda values, name=None: function(name)(*(values[each.name] for each in model.value_vars))

@@ -54,6 +54,7 @@ class CarGraph:
             colours[firm] = min(set(range(len(taken) + 1)) - taken)
         return np.array(colours)
 
+    @cached_property
     def smooth_modes(self) -> tuple[Array, Array, float]:
         """The largest λ of Wv = λDv but for the constant's, their v as rows with v'Dv = 1, and the next λ."""
         if self.size > _LARGEST_WITH_MODES:

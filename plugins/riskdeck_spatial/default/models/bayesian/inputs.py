@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import scipy
+from threadpoolctl import threadpool_limits
 
 from riskdeck import Array
 from riskdeck.bayes import Density
@@ -42,9 +43,11 @@ def _design_and_prior(covariates: Array, priors: Priors) -> tuple[Array, Array, 
 def cross_section_density(training: Observations, priors: Priors) -> Density:
     from riskdeck_spatial.default.models.bayesian.kernels import compiling, cross_section
 
-    graph, (eigenvalues, modes, cutoff) = training.graph, training.graph.smooth_modes()
-    design, mean, sd = _design_and_prior(training.covariates, priors)
-    pilot = cross_section_pilot(design, modes[:, training.node], training.outcome, mean, sd)
+    graph, (design, mean, sd) = training.graph, _design_and_prior(training.covariates, priors)
+    # Rounding depends on the number of threads, and it chooses among eigenvectors of one eigenvalue.
+    with threadpool_limits(1):
+        eigenvalues, modes, cutoff = graph.smooth_modes
+        pilot = cross_section_pilot(design, modes[:, training.node], training.outcome, mean, sd)
     by_node, signs = np.zeros((len(mean), graph.size)), np.zeros(graph.size)
     by_node[:, training.node], signs[training.node] = design.T, training.signs
     linked_share, typical_variance = graph.linked[training.node].mean(), 1 / np.median(graph.degrees)

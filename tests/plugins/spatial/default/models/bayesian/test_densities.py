@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -45,7 +46,9 @@ def compiled(model):
     training = (
         Car().observations(panel(model)) if type(model) is BayesLogit else model.observations(panel(model))
     )
-    return training, model.fast_density(panel(model))
+    # One graph for both sides: another's modes could be a rotation of these.
+    with mock.patch.object(type(model), "observations", return_value=training, create=True):
+        return training, model.fast_density(panel(model))
 
 
 def natural(density, point, training):
@@ -121,7 +124,7 @@ def auxiliary_density(training, values):
     common = stats.norm.logpdf(values["common"], alpha * averages, np.sqrt(alpha / tau / weights.sum()))
     total = common.sum() + stats.norm.logpdf(values.get("_trend", 0))
     if "_amplitudes" in values:
-        eigenvalues, modes, cutoff = training.graph.smooth_modes()
+        eigenvalues, modes, cutoff = training.graph.smooth_modes
         assert len(modes) >= 2
         along, rest = modes @ (training.graph.degrees * effects[0]), 1 / (tau * (1 - alpha * cutoff))
         share = 1 - rest * tau * (1 - alpha * eigenvalues)
