@@ -152,7 +152,7 @@ def test_the_first_screen_shows_the_leader_and_its_score(page, tmp_path):
         page.screenshot(path=tmp_path / "models.png")
 
         page.goto(f"{experiment}/runs/{leader['run_id']}")
-        for text in ("P(default)", "riskdeck run", "Logged models (1)"):
+        for text in ("ρW", "riskdeck run", "Logged models (1)"):
             expect(page.get_by_text(text).first).to_be_visible()
         page.screenshot(path=tmp_path / "run.png", full_page=True)
 
