@@ -18,7 +18,10 @@ from riskdeck_spatial.default.sources import Firms
 from riskdeck_spatial.default.task import DefaultTask
 from riskdeck_spatial.firms.data import FirmData, FirmQuery
 from riskdeck_spatial.firms.metrics import METRICS
+from riskdeck_spatial.firms.models.boosting import Boosting
+from riskdeck_spatial.firms.models.estimator import Sklearn
 from riskdeck_spatial.firms.models.preparation import Preparation, PreparedModel
+from riskdeck_spatial.firms.models.scorecard import Scorecard
 from riskdeck_spatial.networks.base import Network
 from riskdeck_spatial.networks.links import LinkNetwork
 from riskdeck_spatial.networks.sources import Edges, InputOutput, NearestNeighbours, Payments
@@ -55,6 +58,7 @@ __all__ = [
     "AstTrend",
     "BaseRate",
     "BayesLogit",
+    "Boosting",
     "Car",
     "DefaultData",
     "DefaultFit",
@@ -75,9 +79,11 @@ __all__ = [
     "RatingData",
     "RatingFit",
     "Ratings",
+    "Scorecard",
     "SimulatedCar",
     "SimulatedFirms",
     "SimulatedRatings",
+    "Sklearn",
     "SpatialLogit",
     "ZScoreOLS",
     "liquidity_cascade",
@@ -98,6 +104,9 @@ def riskdeck_models() -> Iterable[type[Model]]:
         SEM,
         SARAR,
         *bayesian.MODELS,
+        Scorecard,
+        Boosting,
+        Sklearn,
         BaseRate,
         MeanRating,
     )

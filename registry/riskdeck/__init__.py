@@ -4,13 +4,15 @@ The public API is what this module, ``riskdeck.metrics``, ``riskdeck.plotting``,
 ``riskdeck.testing`` export.
 """
 
+from riskdeck.builtin.average import Average
+from riskdeck.builtin.column import Column
 from riskdeck.contracts.backtest import Backtest, stratified_folds, time_splits
 from riskdeck.contracts.command import Command
 from riskdeck.contracts.data import Data, Source
 from riskdeck.contracts.evaluation import Evaluation, Findings
 from riskdeck.contracts.fit import Fit, estimate_table, likelihood_statistics
 from riskdeck.contracts.metric import Metric
-from riskdeck.contracts.model import Model
+from riskdeck.contracts.model import Model, MultiTaskModel
 from riskdeck.contracts.predictive import Bernoulli, Normal, Parametric, Predictive, Samples
 from riskdeck.contracts.task import Dependence, Split, Task
 from riskdeck.errors import InputError
@@ -34,8 +36,10 @@ moved_modules(FORMER_MODULES)
 __all__ = [
     "API_VERSION",
     "Array",
+    "Average",
     "Backtest",
     "Bernoulli",
+    "Column",
     "ColumnRole",
     "Command",
     "Data",
@@ -46,6 +50,7 @@ __all__ = [
     "InputError",
     "Metric",
     "Model",
+    "MultiTaskModel",
     "Normal",
     "Parametric",
     "Predictive",

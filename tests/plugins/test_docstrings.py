@@ -29,6 +29,7 @@ FUNCTIONS = [
 WITHOUT_SOURCE = {
     *("naive", "seasonal_naive", "last_rates", "base_rate", "mean_rating", "logit", "bayes_logit"),
     *("historical", "normal", "student_t", "black_scholes", "bayes_sv", "bates_surface", "plat"),
+    *("column", "average", "scorecard", "boosting", "sklearn"),
     *("mortality_ensemble", "ast_dynamic"),
 }
 WITH_EXAMPLES = [

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -14,6 +14,8 @@ from riskdeck_spatial.firms.data import FirmData
 class DefaultData(FirmData):
     """Firms whose outcome is 1 for a default and 0 for none. The fields are those of ``FirmData``.
 
+    With a ``population_rate``, forecasts are corrected from the rows' own default rate to that one.
+
     Examples
     --------
     >>> import pandas as pd
@@ -23,6 +25,8 @@ class DefaultData(FirmData):
     >>> data.weights.lag(data.outcome).tolist()  # the share of each firm's neighbours in default
     [1.0, 0.0, 1.0]
     """
+
+    population_rate: float | None = field(default=None, metadata={"optional": True})
 
     @classmethod
     def from_frame(

@@ -46,7 +46,7 @@ class MyModel(PreparedModel):
         # Rows whose outcome is held out, or unknown, are there only as neighbours.
         preparation, rows = self.prepare(data), data.observed
         design, defaults = preparation.design(data.covariates[rows]), data.outcome[rows]
-        shrinkage = np.r_[0.0, np.full(len(data.names), self.penalty)]
+        shrinkage = np.r_[0.0, np.full(len(preparation.names), self.penalty)]
 
         def cost(beta: Array) -> tuple[float, Array]:
             index = design @ beta

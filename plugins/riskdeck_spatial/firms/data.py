@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from riskdeck import Array, Data, InputError, Source, Table
+from riskdeck_spatial.firms.encoding import Encoding
 from riskdeck_spatial.networks.base import Network, Period, text_ids
 from riskdeck_spatial.networks.weights import PanelWeights
 
@@ -59,6 +60,18 @@ class FirmData(Data):
         from it, so that they do not depend on the choice of covariates.
     table_rows : ndarray, optional
         Each row's position in the table that it was read from, in whose order a forecast answers.
+    encoding : Encoding, optional
+        Where some covariates are indicators of a category's levels or of missing values: what they stand for.
+    forecasts : dict of ndarray, optional
+        Forecasts made elsewhere, by column, for ``model=column``.
+    grades : tuple of str
+        The user's own grades, if such forecasts are written in them.
+    case_weights : ndarray, optional
+        How much each row counts in a fit.
+    outcome_lag : int, optional
+        The periods that pass before a row's outcome is known, where that is more than one.
+    doubts : tuple of str
+        What every run on this data warns of.
     """
 
     ids: Array
@@ -76,6 +89,12 @@ class FirmData(Data):
     carried: Array | None = field(default=None, metadata={"optional": True})
     roster: FirmData | None = field(default=None, metadata={"optional": True})
     table_rows: Array | None = field(default=None, compare=False)
+    encoding: Encoding | None = field(default=None, metadata={"optional": True})
+    forecasts: dict[str, Array] | None = field(default=None, metadata={"optional": True})
+    grades: tuple[str, ...] = field(default=(), compare=False)
+    case_weights: Array | None = field(default=None, metadata={"optional": True})
+    outcome_lag: int | None = field(default=None, metadata={"optional": True})
+    doubts: tuple[str, ...] = field(default=(), compare=False)
 
     newer_parts = ("network",)
 
@@ -89,6 +108,8 @@ class FirmData(Data):
         periods: ArrayLike | None = None,
         network: Network | None = None,
         table_rows: Array | None = None,
+        forecasts: Mapping[str, Array] | None = None,
+        case_weights: Array | None = None,
         **fields: Any,
     ) -> Self:
         """From one entry a row, in any order, for simulators. ``from_frame`` checks users' tables."""
@@ -109,7 +130,9 @@ class FirmData(Data):
             covariates=values,
             outcome=np.asarray(outcome, dtype=float)[order],
             network=network and network.joined(names),
-            table_rows=None if table_rows is None else table_rows[order],
+            table_rows=_taken(table_rows, order),
+            forecasts={name: values[order] for name, values in forecasts.items()} if forecasts else None,
+            case_weights=_taken(case_weights, order),
             **fields,
         )
 
@@ -143,6 +166,25 @@ class FirmData(Data):
     @property
     def row_ids(self) -> Array:
         return self.ids[self.firm]
+
+    @property
+    def coding(self) -> Encoding:
+        """``encoding``, also where every covariate is a plain number."""
+        return self.encoding or Encoding(inputs=self.names)
+
+    @property
+    def fitting_weights(self) -> Array:
+        """Of the rows with an outcome, with a mean of 1."""
+        if self.case_weights is None:
+            return np.ones(int(self.observed.sum()))
+        return (weights := self.case_weights[self.observed]) / weights.mean()
+
+    def forecast_columns(self) -> tuple[str, ...]:
+        return (*(self.forecasts or ()), *self.names)
+
+    def cautions(self, model: Any) -> list[str]:
+        ignored = self.case_weights is not None and not getattr(model, "uses_case_weights", False)
+        return [*self.doubts, *[f"{model.name} ignores the case weights."] * ignored]
 
     @cached_property
     def nodes(self) -> Array:
@@ -185,7 +227,9 @@ class FirmData(Data):
             period=period,
             covariates=self.covariates[keep],
             outcome=self.outcome[keep],
-            carried=None if self.carried is None else self.carried[keep],
+            carried=_taken(self.carried, keep),
+            forecasts=self.forecasts and {name: values[keep] for name, values in self.forecasts.items()},
+            case_weights=_taken(self.case_weights, keep),
             roster=None,
             table_rows=None,
         )
@@ -197,7 +241,7 @@ class FirmData(Data):
     def with_rows(self, other: FirmData, **changes: Any) -> Self:
         """The rows and network of ``other``, in this class and under these column names."""
         parts = ["ids", "firm", "periods", "period", "covariates", "outcome", "network"]
-        parts += ["carried", "roster", "table_rows"]
+        parts += ["carried", "roster", "table_rows", "forecasts", "case_weights"]
         return replace(self, **{name: getattr(other, name) for name in parts} | changes)
 
     def network_at(self, period: int, seen_by: int | None = None) -> Network | None:
@@ -232,7 +276,10 @@ class FirmData(Data):
                 "first": str(self.periods[0]),
                 "last": str(self.periods[-1]),
             }
-        facts |= {"covariates": ", ".join(self.names), "unknown_outcomes": int((~self.observed).sum())}
+        facts |= {
+            "covariates": ", ".join(self.coding.inputs),
+            "unknown_outcomes": int((~self.observed).sum()),
+        }
         if (events := self.events) is not None and self.observed.any():
             facts |= {"defaults": int(np.nansum(events)), "default_rate": float(np.nanmean(events))}
         return facts
@@ -261,6 +308,10 @@ class FirmData(Data):
             "degrees": degree_plot(self.network),
             "ego_network": self.network.ego_plot(self._central_firms.index[0], marked=defaulted),
         }
+
+
+def _taken(values: Array | None, rows: Array) -> Array | None:
+    return None if values is None else values[rows]
 
 
 def _compacted(codes: Array, count: int) -> tuple[Array, Array]:
@@ -293,7 +344,9 @@ class FirmQuery:
     @classmethod
     def of(cls, data: FirmData, wanted: Array, ahead: Array) -> Self:
         """For the rows where ``wanted`` is true. ``ahead`` has an entry for every row of ``data``."""
-        blind = replace(data, outcome=np.full(len(data), np.nan), carried=None, roster=None, table_rows=None)
+        # Case weights often follow the outcome, as when survivors were sampled.
+        hidden: dict[str, Any] = dict.fromkeys(("carried", "roster", "table_rows", "case_weights"))
+        blind = replace(data, outcome=np.full(len(data), np.nan), **hidden)
         return cls(data=blind, rows=np.flatnonzero(wanted), ahead=ahead[wanted])
 
     def __len__(self) -> int:

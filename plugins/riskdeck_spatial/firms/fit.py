@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,10 @@ from riskdeck_spatial.firms.data import FirmData, FirmQuery
 from riskdeck_spatial.firms.reading.newer import query_for
 from riskdeck_spatial.networks.weights import PanelWeights
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_IMPORTANCE_ROWS = 1000
 _EXAMPLE_IDS = [f"example-{number}" for number in range(1, 6)]
 
 
@@ -42,6 +46,10 @@ class FirmFit(Fit):
     def __post_init__(self) -> None:
         if self.recent.roster is not None or self.recent.table_rows is not None:
             self.recent = replace(self.recent, roster=None, table_rows=None)
+        if self.recent.forecasts and not self.model.forecast_columns():
+            self.recent = replace(self.recent, forecasts=None)
+        dropped = getattr(getattr(self, "preparation", None), "notes", ())
+        self.warnings = list(dict.fromkeys([*self.warnings, *dropped]))
         if self.recent.periods is not None:
             self.step = self.step or Timeline.of(self.recent.periods).stride
             if self.recent.last_observed > 0:
@@ -87,12 +95,45 @@ class FirmFit(Fit):
         table = pd.DataFrame(columns | self.forecast_columns(query, predictive))
         if "period" in table and isinstance(table["period"].dtype, pd.PeriodDtype):
             table["period"] = table["period"].astype(str)
-        if query.order is not None:
-            table = table.iloc[query.order].reset_index(drop=True)
-        elif self.recent.id_column is None:
+        return self._as_asked(table, query)
+
+    def _as_asked(self, table: pd.DataFrame, query: FirmQuery) -> pd.DataFrame:
+        order = query.order
+        if order is None and self.recent.id_column is None:
             # These ids are row numbers, and the user will want the table's own order back.
-            table = table.iloc[np.lexsort((table["id"], table["id"].str.len()))].reset_index(drop=True)
-        return table
+            ids = query.ids.astype(str)
+            order = np.lexsort((ids, np.char.str_len(ids)))
+        return table if order is None else table.iloc[order].reset_index(drop=True)
+
+    def contributions(self, query: FirmQuery) -> pd.DataFrame | None:
+        """What each input adds to each wanted row's log odds or rating, beside a typical firm's."""
+        return None
+
+    def reasons(self, horizon: int | None = None, data: FirmData | None = None) -> pd.DataFrame:
+        query = self.forecast_query(horizon, data)
+        if (contributions := self.contributions(query)) is None:
+            return super().reasons(horizon, data)
+        return self._as_asked(contributions, query)
+
+    def importance(self) -> pd.Series | None:
+        """The mean size of each input's contribution among the latest firms, the largest first."""
+        recent = self.recent
+        sampled = np.arange(len(recent)) % (1 + len(recent) // _IMPORTANCE_ROWS) == 0
+        query = FirmQuery.of(recent, sampled, recent.period)
+        if self.scoring_only or (contributions := self.contributions(query)) is None:
+            return None
+        return (
+            contributions.abs().mean().sort_values(ascending=False).rename("importance").rename_axis("input")
+        )
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {} if (importance := self.importance()) is None else {"importance": importance.to_frame()}
+
+    def plots(self) -> dict[str, Figure]:
+        from riskdeck_spatial.firms.plots import importance_plot
+
+        importance = self.importance()
+        return {} if importance is None or importance.empty else {"importance": importance_plot(importance)}
 
     def forecast_keys(self) -> dict[str, type]:
         periods = self.recent.periods
@@ -121,13 +162,17 @@ class FirmFit(Fit):
         if latest.network is not None:
             for name, values in latest.network.node_columns(latest.row_ids).items():
                 columns[name] = pd.Series(values).mode()[0] if values.dtype == object else _invented(values)
-        columns |= {name: _invented(x) for name, x in zip(latest.names, latest.covariates.T, strict=True)}
+        coding = latest.coding
+        for name, values in zip(coding.inputs, coding.compacted(latest.covariates).T, strict=True):
+            columns[name] = coding.levels[name][0] if name in coding.levels else _invented(values)
+        for name, values in (latest.forecasts or {}).items():
+            columns[name] = latest.grades[0] if latest.grades else _invented(values)
         if latest.periods is not None:
             columns[latest.time_column] = str(latest.periods[-1] + self.step)
         return pd.DataFrame(columns, index=range(len(_EXAMPLE_IDS)))
 
     def used_inputs(self) -> dict[str, Any]:
-        return {"covariates": list(self.recent.names)}
+        return {"covariates": list(self.recent.coding.inputs)}
 
     def needs_neighbours(self) -> bool | None:
         """False if ``predict`` uses only a row's own covariates, and no field but ``recent`` holds rows."""
@@ -141,7 +186,7 @@ class FirmFit(Fit):
                 f"{self.model.name} scores a firm by its neighbours in the network, so it cannot do without "
                 "their rows. Promote it without --scoring-only, or choose a model that uses no network."
             )
-        recent, example = self.recent, self.example_input().iloc[0]
+        recent = self.recent
         periods = None if recent.periods is None else recent.periods[sorted({0, len(recent.periods) - 1})]
         # One invented firm keeps the columns, the calendar, and whether ratings are whole grades.
         outcome = [0.25 * bool((2 * recent.outcome[recent.observed] % 1).any()), np.nan]
@@ -149,7 +194,11 @@ class FirmFit(Fit):
         invented = FirmData.from_arrays(
             ids=_EXAMPLE_IDS[:1] * rows,
             outcome=outcome[:rows],
-            covariates={name: [example[name]] * rows for name in recent.names},
+            covariates={
+                name: _invented(x)[[2] * rows]
+                for name, x in zip(recent.names, recent.covariates.T, strict=True)
+            },
+            forecasts={name: _invented(x)[[2] * rows] for name, x in (recent.forecasts or {}).items()},
             periods=periods,
         )
         return replace(self, recent=recent.with_rows(invented, notes=()), scoring_only=True)

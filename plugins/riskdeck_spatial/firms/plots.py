@@ -10,7 +10,7 @@ import pandas as pd
 
 from riskdeck import Array, Evaluation
 from riskdeck.metrics import auc, events_of
-from riskdeck.plotting import ACCENT, MUTED, PRIMARY, new_figure
+from riskdeck.plotting import ACCENT, MUTED, PRIMARY, new_figure, plain_text
 from riskdeck_spatial.firms.metrics import roc_curve
 
 if TYPE_CHECKING:
@@ -83,4 +83,13 @@ def calibration_plot(evaluation: Evaluation, outcome: str) -> Figure:
     axes.plot(ends, ends, color=MUTED, linestyle=":", linewidth=0.8)
     axes.set(xlabel=f"predicted {outcome}", ylabel=f"observed {outcome}", xlim=ends, ylim=ends)
     axes.legend(frameon=False, loc="upper left")
+    return figure
+
+
+def importance_plot(importance: pd.Series) -> Figure:
+    shown = importance.head(15)[::-1]
+    figure, axes = new_figure("Importance", size=(7.5, 1.4 + 0.25 * len(shown)))
+    axes.barh(range(len(shown)), shown.to_numpy())
+    axes.set_yticks(range(len(shown)), [plain_text(name[:45]) for name in shown.index])
+    axes.set_xlabel("mean size of the contribution to a firm's log odds or rating")
     return figure

@@ -15,11 +15,18 @@ from riskdeck_spatial.firms.reading.checks import (
     ID,
     TIME,
     first_rows,
-    read_covariates,
     require_distinct,
     require_no_stray_cells,
 )
+from riskdeck_spatial.firms.reading.covariates import (
+    learn_encoding,
+    read_covariates,
+    read_forecasts,
+    why_no_category,
+)
 from riskdeck_spatial.firms.reading.joining import joining_notes
+from riskdeck_spatial.firms.reading.leakage import leakage_warnings
+from riskdeck_spatial.firms.reading.suggesting import suggested_inputs
 from riskdeck_spatial.networks.base import text_ids
 from riskdeck_spatial.networks.sources import LATITUDE, LONGITUDE, FirmRows, NetworkSource, as_network
 
@@ -38,17 +45,44 @@ class FirmFile(Source, Generic[_Firms]):
     target: str | None = None
     covariates: tuple[str, ...] | None = None
     """By default, every other numeric column that the network does not use."""
-    missing: Literal["error", "impute", "drop"] = "error"
-    """For a missing covariate: refuse, use the training median (or a class of its own), or drop the row."""
+    categories: bool = False
+    """Where the covariates are not named, whether every column of text with few levels is one too."""
+    categorical: tuple[str, ...] = ()
+    """Covariates whose numbers are codes. Text is a category anyway."""
+    exclude: tuple[str, ...] = ()
+    missing: Literal["error", "impute", "indicator", "drop"] = "error"
+    """For a missing number: refuse, use the training median, also add a 0/1 covariate, or drop the row."""
+    weight: str | None = None
+    """A column of case weights."""
+    forecasts: tuple[str, ...] = ()
+    """Columns of forecasts made elsewhere, which are no covariates unless they are named as such."""
     network: NetworkSource | None = None
     read: ReadOptions = field(default_factory=ReadOptions)
 
-    inputs: ClassVar[tuple[str, ...]] = ("covariates", "missing", "network")
+    inputs: ClassVar[tuple[str, ...]] = (
+        "covariates",
+        "categories",
+        "categorical",
+        "exclude",
+        "missing",
+        "weight",
+        "forecasts",
+        "network",
+    )
     _kind: ClassVar[type[FirmData]]
     _target: ClassVar[ColumnRole]
 
     @abstractmethod
     def _outcome(self, table: Table, column: str) -> Array: ...
+
+    def _target_column(self, table: Table) -> str:
+        return self._target.require(table, self.target)
+
+    def _at_risk(
+        self, table: Table, target: str, id: str | None, time: str | None
+    ) -> tuple[Table, Array | None]:
+        """The rows to keep, with their outcomes where these depend on the firm's other rows."""
+        return table, None
 
     def _completed(self, data: Any, table: Table) -> _Firms:
         """What the task adds once the rows are in order."""
@@ -63,16 +97,21 @@ class FirmFile(Source, Generic[_Firms]):
             raise table.error("has no rows")
         if network is None and links is not None:
             network = links
-        target = self._target.require(table, self.target)
+        target = self._target_column(table)
         id_column = ID.find(table, self.id)
         placing = network.firm_columns(table) if isinstance(network, NetworkSource) else ()
         if network is not None and id_column is None and not placing:
             raise table.error("links are joined to firms by id, never by position. Name it with data.id=...")
         time = self._time_column(table, id_column)
-        names = self._covariate_names(table, target, {id_column, time, *placing})
-        whole, (table, kept) = table, self._complete_rows(table, names)
-        covariates = read_covariates(table, names, self.missing == "impute")
-        outcome = self._outcome(table, target)
+        weight = None if self.weight is None else table.column(self.weight, "data.weight")
+        names = self._covariate_names(table, target, {id_column, time, weight, *placing})
+        whole, built = self._at_risk(table, target, id_column, time)
+        table, kept = self._complete_rows(whole, [*names, *self.forecasts])
+        imputes, grades = self.missing in ("impute", "indicator"), getattr(self, "scale", ())
+        declared = [table.column(name, "data.categorical") for name in self.categorical]
+        encoding = learn_encoding(table, names, declared, self.missing == "indicator")
+        covariates = read_covariates(table, encoding, imputes)
+        outcome = self._outcome(table, target) if built is None else built[kept]
         periods = None if time is None else table.periods(time)
         ids = _stand_in_ids(len(whole))[kept] if id_column is None else table.text(id_column)
         require_distinct(table, id_column, ids, periods)
@@ -86,11 +125,15 @@ class FirmFile(Source, Generic[_Firms]):
             periods=periods,
             network=network,
             table_rows=kept,
-            roster=None if len(table) == len(whole) else self._roster(whole, id_column, time, target),
+            roster=None if len(table) == len(whole) else self._roster(whole, id_column, time, target, built),
+            encoding=encoding if encoding.levels or encoding.flagged else None,
+            forecasts=read_forecasts(table, self.forecasts, grades, imputes),
+            grades=grades,
+            case_weights=None if weight is None else _case_weights(table, weight),
             id_column=id_column,
             time_column=time or "period",
             target_column=target,
-            imputes=self.missing == "impute",
+            imputes=imputes,
             label=f"{table.label}: {target}",
         )
         if id_column is None:
@@ -98,16 +141,19 @@ class FirmFile(Source, Generic[_Firms]):
         complete = self._completed(data, table)
         if not complete.observed.any():
             raise table.error("is empty in every row", target)
-        return replace(complete, notes=(*table.notes, *_gap_notes(complete), *joining_notes(complete)))
+        notes = (*table.notes, *_gap_notes(complete), *joining_notes(complete))
+        return replace(complete, notes=notes, doubts=leakage_warnings(complete))
 
-    def _roster(self, table: Table, id_column: str | None, time: str | None, target: str) -> FirmData | None:
+    def _roster(
+        self, table: Table, id_column: str | None, time: str | None, target: str, built: Array | None
+    ) -> FirmData | None:
         """``None`` if the rows that were left out have other faults too, which need not stop the run."""
         notes = list(table.notes)
         try:
             ids = _stand_in_ids(len(table)) if id_column is None else table.text(id_column)
             periods = None if time is None else table.periods(time)
             require_distinct(table, id_column, ids, periods)
-            outcome = self._outcome(table, target)
+            outcome = self._outcome(table, target) if built is None else built
         except InputError:
             return None
         finally:
@@ -137,33 +183,59 @@ class FirmFile(Source, Generic[_Firms]):
             raise
 
     def _covariate_names(self, table: Table, target: str, taken: set[str | None]) -> list[str]:
+        excluded = [table.column(name, "data.exclude") for name in self.exclude]
+        forecasts = [table.column(name, "model.column") for name in self.forecasts]
+        if target in forecasts:
+            raise table.error("is the target, so it cannot be model.column too", target)
+        reasons = dict.fromkeys(excluded, "data.exclude")
         if self.covariates is None:
-            numeric = table.numeric_columns()
             others = [name for name in table.columns if name != target and name not in taken]
-            if (flag := DEFAULT_FLAG.find(table)) in others:
-                others.remove(flag)
-                table.notes.append(f"{flag!r} is an outcome too, so it is no covariate unless you name it.")
-            names = [name for name in others if name in numeric]
-            table.notes.append(f"The covariates are all other numeric columns: {', '.join(names) or 'none'}.")
-            if unused := [name for name in others if name not in numeric]:
-                for name in unused:
-                    require_no_stray_cells(table, name)
-                table.notes.append(f"Columns of text or periods were left out: {', '.join(unused)}.")
-            return names
-        names = [table.column(name, "data.covariates") for name in self.covariates]
-        if target in names:
-            raise table.error("is the target, so it cannot be among data.covariates too", target)
-        if len(set(names)) < len(names):
-            raise InputError(f"data.covariates names a column twice, which is collinear: {', '.join(names)}.")
-        # The user's spelling names the parameters, whatever the case and spacing of the header.
-        return list(self.covariates)
+            reasons |= dict.fromkeys(forecasts, "forecasts made elsewhere")
+            names = self._usable(table, [name for name in others if name not in reasons], reasons)
+        else:
+            columns = [table.column(name, "data.covariates") for name in self.covariates]
+            if target in columns:
+                raise table.error("is the target, so it cannot be among data.covariates too", target)
+            if len(set(columns)) < len(columns):
+                raise InputError(
+                    f"data.covariates names a column twice, which is collinear: {', '.join(columns)}."
+                )
+            # The user's spelling names the parameters, whatever the case and spacing of the header.
+            names = [name for name in self.covariates if table.column(name) not in excluded]
+        if reasons:
+            table.notes.append(f"Left out: {'; '.join(f'{name} ({why})' for name, why in reasons.items())}.")
+        return names
+
+    def _usable(self, table: Table, columns: list[str], reasons: dict[str, str]) -> list[str]:
+        """Those of ``columns`` that are covariates without being named. ``reasons`` gains the others."""
+        if (flag := DEFAULT_FLAG.find(table)) in columns:
+            columns.remove(flag)
+            table.notes.append(f"{flag!r} is an outcome too, so it is no covariate unless you name it.")
+        plain = {
+            *table.numeric_columns(),
+            *(table.column(name, "data.categorical") for name in self.categorical),
+        }
+        text = [name for name in columns if name not in plain]
+        for name in text:
+            require_no_stray_cells(table, name)
+        if self.categories:
+            reasons |= {name: why for name in text if (why := why_no_category(table, name))}
+        names = [name for name in columns if name in plain or (self.categories and name not in reasons)]
+        kinds = "usable" if self.categories else "numeric"
+        table.notes.append(f"The covariates are all other {kinds} columns: {', '.join(names) or 'none'}.")
+        if text and not self.categories:
+            table.notes.append(
+                f"Columns of text or periods were left out: {', '.join(text)}. data.categories=true "
+                "adds text."
+            )
+        return names
 
     def _complete_rows(self, table: Table, names: list[str]) -> tuple[Table, Array]:
         """The rows that are kept, and their positions in the table."""
         keep = np.ones(len(table), dtype=bool)
         if self.missing == "drop":
             for name in names:
-                keep &= ~table.missing(name)
+                keep &= ~table.missing(table.column(name, "model.column"))
         if not keep.any():
             raise table.error("every row has a missing covariate. Use data.missing=impute")
         if not keep.all():
@@ -173,32 +245,34 @@ class FirmFile(Source, Generic[_Firms]):
 
     @classmethod
     def suggest(cls, table: Table) -> dict[str, Any] | None:
-        target, id_column = cls._likely_target(table), ID.find(table)
-        if target is None or table.find("source"):
+        outcome, id_column = cls._suggested_outcome(table), ID.find(table)
+        if outcome is None or table.find("source"):
             return None
-        settings: dict[str, Any] = {"path": table.name, "target": target}
+        settings: dict[str, Any] = {"path": table.name, **outcome}
         source = cls(**settings)
         try:
             time = source._time_column(table, id_column)
         except InputError:
             return None
-        placing = (LONGITUDE.find(table), LATITUDE.find(table))
-        taken = {target, id_column, time, *placing, *cls._rival_targets(table, target)}
-        if not (covariates := [name for name in table.numeric_columns() if name not in taken]):
+        target, placing = source._target_column(table), (LONGITUDE.find(table), LATITUDE.find(table))
+        rivals = [*cls._rival_targets(table, target), *filter(None, [DEFAULT_FLAG.find(table)])]
+        inputs = suggested_inputs(table, {target, id_column, time}, [*filter(None, placing), *rivals])
+        if inputs is None:
             return None
-        settings |= {"id": id_column, "time": time, "covariates": covariates}
+        settings |= {"id": id_column, "time": time, **inputs}
         if all(placing):
             settings["network"] = "knn"
         return {key: value for key, value in settings.items() if value is not None}
 
     @classmethod
-    def _likely_target(cls, table: Table) -> str | None:
+    def _suggested_outcome(cls, table: Table) -> dict[str, Any] | None:
+        """The settings that name the target and say how to read it."""
         for column in cls._target.candidates(table):
             try:
                 cls(path="")._outcome(table, column)
             except InputError:
                 continue
-            return column
+            return {"target": column}
         return None
 
     @staticmethod
@@ -211,6 +285,13 @@ def _stand_in_ids(rows: int) -> Array:
     """They sort the rows into a fixed random order, because a file may be sorted by its outcome."""
     ranks = np.argsort(np.argsort(pd.util.hash_array(np.arange(1, rows + 1))))
     return np.char.zfill(ranks.astype(str), len(str(rows))).astype(object)
+
+
+def _case_weights(table: Table, column: str) -> Array:
+    weights = table.numbers(column)
+    table.require(weights > 0, column, "is not positive, as a case weight must be. Remove the row")
+    table.notes.append(f"Rows are weighted by {column!r} in the fits, but not in the scores.")
+    return weights
 
 
 def _gap_notes(data: FirmData) -> list[str]:

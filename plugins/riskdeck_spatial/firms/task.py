@@ -12,9 +12,11 @@ import pandas as pd
 from riskdeck import (
     Array,
     Backtest,
+    Column,
     Dependence,
     InputError,
     Predictive,
+    Seed,
     Split,
     Task,
     stratified_folds,
@@ -23,6 +25,7 @@ from riskdeck import (
 from riskdeck_spatial.firms.data import FirmData, FirmQuery
 from riskdeck_spatial.firms.fit import FirmFit
 from riskdeck_spatial.firms.metrics import CONFUSION_METRICS, youden_threshold
+from riskdeck_spatial.firms.models.column import fit_column
 from riskdeck_spatial.networks.graphs import firm_ids
 from riskdeck_spatial.networks.links import LinkNetwork
 
@@ -89,7 +92,13 @@ class FirmTask(Task):
         periods = roster.last_observed + 1
         if backtest.folds is not None:
             raise InputError("backtest.folds is for cross-sections. A panel is tested on its last periods.")
-        backtest = backtest.with_defaults(kind="holdout", gap=self._default_gap(roster))
+        least_gap = (data.outcome_lag or 1) - 1
+        backtest = backtest.with_defaults(kind="holdout", gap=max(self._default_gap(roster), least_gap))
+        if (backtest.gap or 0) < least_gap:
+            raise InputError(
+                f"backtest.gap must be at least {least_gap}: an outcome within {data.outcome_lag} periods is "
+                "not known any sooner."
+            )
         backtest = backtest.with_defaults(horizon=max(1, periods // 5) if backtest.kind == "holdout" else 1)
         for train, test in time_splits(periods, backtest):
             known = data.select((period >= train.start) & (period < train.stop))
@@ -126,6 +135,8 @@ class FirmTask(Task):
             tested = np.isin(places, known[test])
             # Tested firms stay in as neighbours: their covariates and links are known, their outcomes not.
             train = replace(data, outcome=np.where(tested, np.nan, data.outcome))
+            if data.case_weights is not None:
+                train = replace(train, case_weights=np.where(tested, np.nan, data.case_weights))
             query = FirmQuery.of(data, tested, data.period)
             yield train, query, query.rows, {}
             if backtest.kind == "holdout":
@@ -146,6 +157,9 @@ class FirmTask(Task):
         if (events := train.events) is None:
             return {}
         return {"threshold": youden_threshold(events[train.observed], fit.fitted_points(train))}
+
+    def fit_column(self, model: Column, data: FirmData, rng: Seed) -> FirmFit:
+        return fit_column(model, data)
 
     def dependence(self, predictions: pd.DataFrame) -> Dependence:
         """The firms of a period share its shocks, and a firm's rows move together over the periods."""

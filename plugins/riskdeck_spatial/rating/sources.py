@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -48,6 +48,11 @@ class Ratings(FirmFile[RatingData]):
             self.require(
                 normalize_grade(self.distress) in grade_numbers(self.scale), "distress", "a grade or a number"
             )
+
+    @classmethod
+    def suggest(cls, table: Table) -> dict[str, Any] | None:
+        settings = super().suggest(table)
+        return settings and {key: value for key, value in settings.items() if key != "model.penalty"}
 
     def _in_letters(self, table: Table, column: str) -> bool:
         """The first rating decides, so that a slip further down is reported as what it is."""

@@ -61,10 +61,12 @@ class QuantileGrid(Predictive):
         return below + (position - int(position)) * (above - below)
 
     def cdf(self, outcomes: Array) -> Array:
-        pairs = zip(outcomes, self.values, strict=True)
-        return scipy.special.expit(
-            [np.interp(x, row, _LOGITS, left=-np.inf, right=np.inf) for x, row in pairs]
-        )
+        outcomes, rows = np.asarray(outcomes), np.arange(len(self.values))
+        above = np.clip((self.values <= outcomes[:, None]).sum(axis=1), 1, len(LEVELS) - 1)
+        low, high = self.values[rows, above - 1], self.values[rows, above]
+        share = np.divide(outcomes - low, high - low, out=np.ones(len(rows)), where=high > low)
+        inside = scipy.special.expit(_LOGITS[above - 1] + share * (_LOGITS[above] - _LOGITS[above - 1]))
+        return np.where(outcomes < self.values[:, 0], 0, np.where(outcomes > self.values[:, -1], 1, inside))
 
     def crps(self, outcomes: Array) -> Array:
         miss = np.asarray(outcomes)[:, None] - self.values

@@ -20,14 +20,16 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    model = get_registry().models.find(args.model).from_dict({}).for_checks()
+    settings = {}
     if args.overrides:
         from riskdeck.sweeping.quoting import nested_values
 
         changes = nested_values(args.overrides)
         if set(changes) != {"model"}:
             raise InputError("Only model.key=value can be given here: the data is the task's example.")
-        model = model.from_dict(model.to_dict() | changes["model"])
+        settings = changes["model"]
+    model = get_registry().models.find(args.model).from_dict({}).for_task(settings.get("task")).for_checks()
+    model = model.from_dict(model.to_dict() | settings) if settings else model
     if args.seed < 0:
         raise InputError(f"--seed must be 0 or more, not {args.seed}.")
     cap_threads(1)

@@ -96,7 +96,7 @@ def _command_line(source: type[Source], settings: dict[str, Any], options: dict[
     groups = get_registry().sources
     overrides = {source.group: source.name}
     for key, value in settings.items():
-        overrides[key if key.partition(".")[0] in groups else source.key(key)] = value
+        overrides[key if key.partition(".")[0] in (*groups, "model", "backtest") else source.key(key)] = value
     if "read" in field_types(source):
         overrides |= {source.key(f"read.{name}"): value for name, value in options.items()}
     start = ["riskdeck", "run", "-m", "model=glob(*)"] if source.group == "data" else []

@@ -5,7 +5,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from riskdeck.errors import InputError
-from riskdeck.evaluation.forecasting import make_forecast
+from riskdeck.evaluation.forecasting import main_reasons, make_forecast
 from riskdeck.limits import cap_threads
 from riskdeck.runs.specification import member_from_config, part_groups
 from riskdeck.tables.reading import ReadOptions, read_table
@@ -23,6 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--data", metavar="FILE", help="newer data, with the columns of the training file")
     parser.add_argument("--horizon", type=int, help="periods ahead; default: the task's")
+    parser.add_argument("--explain", action="store_true", help="add the three main reasons for each row")
     parser.add_argument("--seed", type=int, default=0, help="of simulated forecasts; default: 0")
     parser.add_argument(
         "--out", type=Path, metavar="FILE", help="CSV, .json, .xlsx or .parquet; default: the screen"
@@ -48,6 +49,8 @@ def run(args: Namespace) -> int:
     fit = load_fit(args.model)
     table = None if args.data is None else read_table(args.data, ReadOptions.from_dict(reading))
     forecast, notes = make_forecast(fit, table, args.horizon, args.seed, **parts)
+    if args.explain:
+        forecast = forecast.join(main_reasons(fit, table, args.horizon, **parts))
     for note in [*([] if fit.converged else ["This fit did not converge."]), *fit.warnings, *notes]:
         print(f"note: {printable(note)}", file=sys.stderr)
     read_files = [args.data, *(getattr(part, "path", None) for part in parts.values())]

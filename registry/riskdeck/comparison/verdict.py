@@ -8,6 +8,7 @@ from typing import Literal
 
 from riskdeck.comparison.cells import number_format, p_text
 from riskdeck.comparison.leaderboard import Entry, Leaderboard
+from riskdeck.plugins.discovery import get_registry
 from riskdeck.runs.records import SEARCHED
 
 Tone = Literal["clear", "open", "caution"]
@@ -48,7 +49,13 @@ def verdict_of(board: Leaderboard) -> Verdict:
         )
     if left_out := len(board.unranked):
         details.append(f"{left_out:,} of the {len(board.entries):,} runs could not be ranked.")
+    details += _caveats(board)
     return Verdict(tone, lead, tuple(details), _figures(board))
+
+
+def _caveats(board: Leaderboard) -> list[str]:
+    models = (get_registry().models.get(entry.run.model) for entry in board.ranked)
+    return list(dict.fromkeys(model.caveat for model in models if model is not None and model.caveat))
 
 
 def _figures(board: Leaderboard) -> str:

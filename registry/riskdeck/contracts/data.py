@@ -56,6 +56,14 @@ class Data(Storable, ABC):
         """A small table of text and float columns for ``read_newer``, with no real borrower's row."""
         raise InputError(f"{self.label} is a {type(self).__name__}, which has no example of newer data.")
 
+    def forecast_columns(self) -> tuple[str, ...]:
+        """The columns that ``model=column`` may take as forecasts made elsewhere."""
+        return ()
+
+    def cautions(self, model: Any) -> list[str]:
+        """What a run of ``model`` on this data must warn of."""
+        return []
+
     def summary(self) -> dict[str, Any]:
         """A few cheap facts (numbers and text) for the run's record and the report."""
         return {"rows": len(self.to_frame())}
@@ -75,6 +83,8 @@ class Data(Storable, ABC):
 
 class Source(Settings, ABC):
     """The settings behind ``data=<name>``, which know how to load themselves.
+
+    A field ``forecasts: tuple[str, ...]`` names columns of forecasts made elsewhere, for ``model=column``.
 
     A source with another ``group`` makes a new configuration group. The chosen member is handed, not yet
     loaded, to the field of the same name in the data source: ``network=edges`` fills ``data.network``.
@@ -98,7 +108,7 @@ class Source(Settings, ABC):
     def suggest(cls, table: Table) -> dict[str, Any] | None:
         """For ``riskdeck inspect``: the settings that would load ``table``, if it looks like this data.
 
-        Keys are field names (``path`` is ``table.name``), or full keys of another group (``network.path``).
+        Keys are field names (``path`` is ``table.name``), or full keys (``network.path``, ``model.p``).
         """
         recognised = cls.column_roles and all(role.find(table) for role in cls.column_roles)
         return {"path": table.name} if recognised else None

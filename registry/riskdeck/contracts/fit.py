@@ -60,7 +60,7 @@ def _labels(names: tuple[str, ...], title: str | None) -> pd.Index:
     return pd.Index(list(names), name=title, dtype=str)
 
 
-def likelihood_statistics(loglik: float, npar: int, nobs: int) -> dict[str, float]:
+def likelihood_statistics(loglik: float, npar: float, nobs: int) -> dict[str, float]:
     """``loglik``, ``npar``, ``nobs``, ``aic`` and ``bic``, for ``Fit.statistics``.
 
     Examples
@@ -152,6 +152,14 @@ class Fit(Storable, ABC):
             f"{self.model.name} has no scoring-only form: it does not say how to forecast without its "
             "training data. Promote it without --scoring-only."
         )
+
+    def reasons(self, horizon: int | None = None, data: Any = None) -> pd.DataFrame:
+        """For each row of ``forecast``, what each input adds to it beside a typical training row's."""
+        raise InputError(f"{self.model.name} gives no reasons for its forecasts. Leave out --explain.")
+
+    def components(self) -> list[tuple[float, Fit]]:
+        """An average's members with their weights, or else this fit alone."""
+        return [(1.0, self)]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Results beyond the scalar estimates, each logged as a CSV file and shown in the report."""

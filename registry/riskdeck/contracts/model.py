@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -28,6 +29,21 @@ class Model(Settings, ABC):
     group: ClassVar[str] = "model"
     name: ClassVar[str]
     task: ClassVar[str]
+    caveat: ClassVar[str] = ""
+    """What a verdict must add when this model is ranked."""
+
+    @classmethod
+    def serves(cls, task: str) -> bool:
+        """Whether it is a model of the task with this name."""
+        return task == cls.task
+
+    def for_task(self, task: str | None) -> Self:
+        """These settings for a task that the model serves; with ``None``, for its usual one."""
+        return self
+
+    def forecast_columns(self) -> tuple[str, ...]:
+        """The columns of forecasts made elsewhere that it needs. A sweep adds them to ``data.forecasts``."""
+        return ()
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -53,3 +69,23 @@ class Model(Settings, ABC):
     def recovery_case(self, rng: np.random.Generator) -> tuple[Data, dict[str, float]] | None:
         """Data simulated from this model and the true parameters, keyed as in ``Fit.estimates``."""
         return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultiTaskModel(Model):
+    """A model that serves several tasks under one name. Its task is a setting, which follows the data."""
+
+    task: str = ""  # type: ignore[misc]
+    tasks: ClassVar[tuple[str, ...]] = ()
+    """Those that it serves, the usual one first."""
+
+    @classmethod
+    def serves(cls, task: str) -> bool:
+        return task in cls.tasks
+
+    def usual_task(self) -> str:
+        return self.tasks[0]
+
+    def for_task(self, task: str | None) -> Self:
+        task = task or self.task or self.usual_task()
+        return self if task == self.task else replace(self, task=task)

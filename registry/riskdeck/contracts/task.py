@@ -13,12 +13,14 @@ import pandas as pd
 from riskdeck.contracts.backtest import Backtest
 from riskdeck.contracts.data import Data, Source
 from riskdeck.contracts.predictive import Predictive, Stacked
-from riskdeck.storage.arrays import Array
+from riskdeck.errors import InputError
+from riskdeck.storage.arrays import Array, Seed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from riskdeck.contracts.evaluation import Evaluation
+    from riskdeck.contracts.fit import Fit
     from riskdeck.contracts.model import Model
 
 
@@ -96,6 +98,10 @@ class Task(ABC):
     def extra_columns(self, fit: Any, train: Any, predictive: Any) -> dict[str, Array | float]:
         """More columns for the table of predictions, such as a threshold chosen on ``train``."""
         return {}
+
+    def fit_column(self, model: Any, data: Any, rng: Seed) -> Fit:
+        """For ``model=column``: a fit that answers with the forecasts in the column ``model.column``."""
+        raise InputError(f"The {self.name} task takes no forecasts made elsewhere.")
 
     def align(self, models: Sequence[Any], data: Any) -> Sequence[Model]:
         """Adjust the settings of a sweep's models so that their fits describe the same observations."""

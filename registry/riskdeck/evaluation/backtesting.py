@@ -21,6 +21,7 @@ from riskdeck.contracts.model import Model
 from riskdeck.contracts.predictive import Predictive
 from riskdeck.contracts.task import Split, Task
 from riskdeck.errors import InputError
+from riskdeck.evaluation.asking import extra_columns, in_sample, predict_fold
 from riskdeck.metrics import merge_ties
 from riskdeck.plugins.discovery import get_registry
 from riskdeck.storage.arrays import Array
@@ -61,6 +62,7 @@ def evaluate(
         The fit, the metrics, and a row for each prediction.
     """
     registry = get_registry()
+    model = registry.matched(model, data)
     task = registry.tasks.find(model.task)
     model.require_suitable(task.data_type.checked(data))
     scores, backtest = registry.metrics_of(task), backtest or Backtest()
@@ -112,10 +114,14 @@ def _fit_on_everything(
     fit = model.fit(data, _stream(seed, _FULL_FIT))
     metrics = {"time.fit_s": time.perf_counter() - started, **_describe_fit(fit)}
     evaluation = Evaluation(
-        fit=fit, backtest=backtest, metrics=metrics, warnings=list(fit.warnings), data=data
+        fit=fit,
+        backtest=backtest,
+        metrics=metrics,
+        warnings=[*fit.warnings, *data.cautions(model)],
+        data=data,
     )
-    if (in_sample := task.in_sample(fit, data, _stream(seed, _IN_SAMPLE))) is not None:
-        evaluation.fitted = _table(in_sample[0], _outputs(task, scores, fit, data, *in_sample))
+    if (fitted := in_sample(task, fit, data, _stream(seed, _IN_SAMPLE))) is not None:
+        evaluation.fitted = _table(fitted[0], _outputs(task, scores, fit, data, *fitted))
         metrics |= _score(scores, evaluation.fitted, "train.")
     return evaluation
 
@@ -151,7 +157,7 @@ def _run_backtest(
         except InputError as error:
             raise InputError(f"On the training data of backtest fold {fold}: {error}") from error
         unconverged += not fit.converged
-        predictive = task.predict(fit, split, _stream(seed, _FOLD_PREDICT, fold))
+        predictive = predict_fold(task, fit, split, _stream(seed, _FOLD_PREDICT, fold))
         output = _outputs(task, scores, fit, split.train, split.truth, predictive)
         truths.append(split.truth if scored is None else split.truth[kept])
         outputs.append({name: values[kept] for name, values in output.items()})
@@ -198,7 +204,7 @@ def _outputs(
         raise ValueError(f"{fit.model.name} gave no number for {missing} of {len(truth)} predictions")
     lower, upper = predictive.interval(0.9)
     columns: dict[str, Any] = {"prediction": point, "lower": lower, "upper": upper}
-    columns |= task.extra_columns(fit, train, predictive)
+    columns |= extra_columns(task, fit, train, predictive)
     observed = truth["observed"].to_numpy(dtype=float)
     columns |= {
         metric.name: metric.loss(predictive, observed) for metric in scores if metric.loss is not None

@@ -12,6 +12,8 @@ from riskdeck.limits import checked_horizon
 from riskdeck.tables.reading import Table
 from riskdeck.tables.writing import with_index_shown
 
+_REASONS = 3
+
 
 def make_forecast(
     fit: Fit, table: Table | None, horizon: int | None, seed: int, **parts: Source
@@ -30,6 +32,17 @@ def make_forecast(
         name for name, kind in forecast.dtypes.items() if kind.kind == "M" or isinstance(kind, pd.PeriodDtype)
     ]
     return forecast.astype(dict.fromkeys(times, str)), () if data is None else data.notes
+
+
+def main_reasons(fit: Fit, table: Table | None, horizon: int | None, **parts: Source) -> pd.DataFrame:
+    """For each row of the forecast, the inputs that move it most, either way, and by how much."""
+    effects = fit.reasons(horizon, None if table is None else fit.new_data(table, **parts))
+    values, columns = effects.to_numpy(), {}
+    for place, chosen in enumerate(np.argsort(-np.abs(values), axis=1, kind="stable").T[:_REASONS], start=1):
+        effect = values[np.arange(len(values)), chosen]
+        columns[f"reason_{place}"] = np.where(effect == 0, "", effects.columns.to_numpy()[chosen])
+        columns[f"effect_{place}"] = effect
+    return pd.DataFrame(columns)
 
 
 def _in_order_of(table: Table, forecast: pd.DataFrame) -> pd.DataFrame:

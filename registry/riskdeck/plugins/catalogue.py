@@ -122,6 +122,15 @@ class Registry:
             except Exception as error:
                 plugin.problems.append(f"{getattr(item, '__name__', item)} is left out: {error}")
 
+    def tasks_of(self, model: type[Model]) -> list[str]:
+        return [name for name in self.tasks if model.serves(name)] or [model.task]
+
+    def matched(self, model: Model, data: object) -> Model:
+        """The model for the task of this data, if it serves that one."""
+        suited = [name for name, task in self.tasks.items() if isinstance(data, task.data_type)]
+        served = [name for name in suited if model.serves(name)]
+        return model.for_task(None if model.task in served else next(iter(served), None))
+
     def metrics_of(self, task: Task) -> list[Metric]:
         added = [name for name, metric in self.metrics.items() if task.name in metric.tasks]
         return [self.metrics.find(name) for name in dict.fromkeys([*task.metrics, *added])]

@@ -9,6 +9,7 @@ CORE_COMMANDS = {
     "compare": "rank the runs of a sweep, and test whether the lead is real",
     "report": "write a validation report as one HTML file",
     "plots": "write a run's plots, drawing them if the sweep did not",
+    "tables": "list or export a fit's tables, such as a scorecard's points",
     "ui": "open the store in MLflow's web interface",
     "promote": "register a run's fit under a name and an alias",
     "registry": "list the registered models, their aliases and their history",

@@ -14,7 +14,6 @@ from pathlib import Path
 from types import ModuleType
 
 from riskdeck.errors import InputError
-from riskdeck.plugins import builtin
 from riskdeck.plugins.catalogue import Plugin, Registry
 
 ENTRY_POINT_GROUP = "riskdeck"
@@ -41,7 +40,7 @@ def _discover(plugin_files: str) -> Registry:
     _load(
         registry,
         Plugin("core", importlib.metadata.version("riskdeck"), "riskdeck", "riskdeck"),
-        lambda: builtin,
+        lambda: importlib.import_module("riskdeck.builtin"),
     )
     # pluggy's own loader stops at the first broken plugin. riskdeck's go first, so they keep their names.
     entries = importlib.metadata.entry_points(group=ENTRY_POINT_GROUP)

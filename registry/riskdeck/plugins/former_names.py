@@ -3,7 +3,6 @@
 FORMER_MODULES = {
     "riskdeck.arrays": "riskdeck.storage.arrays",
     "riskdeck.backtest": "riskdeck.contracts.backtest",
-    "riskdeck.builtin": "riskdeck.plugins.builtin",
     "riskdeck.bundled": "riskdeck.plugins.bundled",
     "riskdeck.commands": "riskdeck.plugins.commands",
     "riskdeck.contracts.settings": "riskdeck.storage.settings",

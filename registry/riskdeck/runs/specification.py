@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import json
 import shlex
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -40,12 +40,17 @@ class RunSpec:
         seed = config["seed"]
         if type(seed) is not int or seed < 0:
             raise InputError(f"seed must be a whole number, 0 or more, not {seed!r}.")
-        return cls(
-            model_from_config(config),
-            source_from_config(config),
-            Backtest.from_dict(config["backtest"]),
-            seed,
-        )
+        model, source = model_from_config(config), source_from_config(config)
+        model = model.for_task(source.task if model.serves(source.task) else None)
+        spec = cls(model, source, Backtest.from_dict(config["backtest"]), seed)
+        return spec.with_forecasts(model.forecast_columns())
+
+    def with_forecasts(self, columns: Collection[str]) -> RunSpec:
+        """With these columns read as forecasts made elsewhere, if the source can do that."""
+        source: Any = self.source
+        if "forecasts" not in field_types(type(source)) or set(columns) <= set(source.forecasts):
+            return self
+        return replace(self, source=replace(source, forecasts=sorted({*source.forecasts, *columns})))
 
     def to_config(self) -> dict[str, Any]:
         return {
@@ -67,7 +72,7 @@ class RunSpec:
         return [
             f"{key}={override_text(value)}"
             for key, value in flatten(self.to_config()).items()
-            if key not in defaults or defaults[key] != value
+            if key != "model.task" and (key not in defaults or defaults[key] != value)
         ]
 
     def command(self) -> str:

@@ -13,6 +13,7 @@ import scipy
 
 from riskdeck.errors import InputError
 from riskdeck.storage.arrays import Array
+from riskdeck.storage.estimators import is_estimator, read_estimator, write_estimator
 from riskdeck.storage.storable import Storable, stored_field_name, stored_name
 
 ARRAYS_FILE = "arrays.npz"
@@ -80,6 +81,9 @@ class Encoder:
             path = self._next_file("dataset", "nc")
             value.to_netcdf(path, engine="h5netcdf")
             return {"kind": "dataset", "value": path.name}
+        if is_estimator(value):
+            path = self._next_file("estimator", "skops")
+            return {"kind": "estimator", "value": path.name, "version": write_estimator(value, path)}
         raise TypeError(f"A {type(value).__name__} cannot be saved as plain data. See riskdeck.Storable.")
 
     def _add_array(self, array: Array) -> str:
@@ -148,6 +152,8 @@ class Decoder:
                 return pd.Timestamp(value)
             case "period":
                 return pd.Period(ordinal=value, freq=node["frequency"])
+            case "estimator":
+                return read_estimator(self._folder / Path(value).name, node["version"])
             case "dataset":
                 import xarray
 

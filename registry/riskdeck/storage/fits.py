@@ -22,7 +22,7 @@ def write_fit(fit: Storable, folder: Path, model_name: str) -> None:
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         if not (folder / MANIFEST_FILE).is_file():
             raise InputError(f"{folder} exists and is not a saved fit. Choose a new or empty folder.")
-        for pattern in ("arrays.npz", "table_*.parquet", "dataset_*.nc"):
+        for pattern in ("arrays.npz", "table_*.parquet", "dataset_*.nc", "estimator_*.skops"):
             for stale in folder.glob(pattern):
                 stale.unlink()
     folder.mkdir(parents=True, exist_ok=True)

@@ -13,8 +13,8 @@ class Storable:
     """Base of dataclasses that riskdeck saves and hashes field by field.
 
     A field may hold ``None``, a bool, number or string, a list, tuple or string-keyed dict, a NumPy array,
-    a SciPy sparse matrix, a pandas frame, series, index, timestamp or period, an xarray dataset, or another
-    ``Storable``.
+    a SciPy sparse matrix, a pandas frame, series, index, timestamp or period, an xarray dataset, a
+    scikit-learn estimator, or another ``Storable``.
 
     A class is saved as ``package:ClassName``, so it may move within its package. To change a released class
     and still open what it saved:

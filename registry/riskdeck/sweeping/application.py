@@ -11,6 +11,7 @@ from riskdeck.sweeping.datasets import Datasets
 from riskdeck.sweeping.grid import composable_points
 from riskdeck.sweeping.planning import Plan, make_plan
 from riskdeck.sweeping.request import read_request
+from riskdeck.sweeping.schemas import adding_keys
 from riskdeck.tables.writing import printable, write_table
 
 
@@ -53,7 +54,9 @@ def describe(
             return
         for number, point in enumerate(composable_points(request)):
             print("---\n" if number else "", end="")
-            composer.hydra.show_cfg(config_name, [*point, *request.sweep_overrides], part, package, resolve)
+            composer.hydra.show_cfg(
+                config_name, [*adding_keys(point), *request.sweep_overrides], part, package, resolve
+            )
 
 
 def _print_plan(plan: Plan) -> None:

@@ -32,7 +32,7 @@ from riskdeck.limits import check_limit
 from riskdeck.plugins.bundled import bundled_folder
 from riskdeck.runs.overrides import flatten
 from riskdeck.sweeping.quoting import key_of
-from riskdeck.sweeping.schemas import register_schemas
+from riskdeck.sweeping.schemas import adding_keys, register_schemas
 
 ROOT_CONFIG = "config"
 
@@ -88,7 +88,9 @@ class CachingLoader(ConfigLoaderImpl):
         return self._composed[key]
 
     def set_values(self, config: DictConfig, overrides: Sequence[str]) -> None:
-        self._apply_overrides_to_config(OverridesParser.create().parse_overrides(list(overrides)), config)
+        self._apply_overrides_to_config(
+            OverridesParser.create().parse_overrides(adding_keys(overrides)), config
+        )
 
     def load_sweep_config(self, master_config: DictConfig, sweep_overrides: list[str]) -> DictConfig:
         if not self.sets_values:
@@ -153,6 +155,12 @@ class Composer:
     def keys(self, groups: Sequence[str]) -> set[str]:
         """What an override may set: values and nested groups of them, but not the name of a choice."""
         keys = {key for key in self.defaults(groups) if key.partition(".")[2] != "name"}
+        model = self.job_config(groups).get("model", {})
+        keys |= (
+            {f"model.{name}" for name, value in model.items_ex(resolve=False) if value == {}}
+            if model
+            else set()
+        )
         return keys | {key.rpartition(".")[0] for key in keys if key.count(".") > 1}
 
     def with_values(self, groups: Sequence[str], values: Sequence[str]) -> dict[str, Any]:

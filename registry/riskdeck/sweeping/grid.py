@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from riskdeck.contracts.model import MultiTaskModel
 from riskdeck.errors import InputError, unknown_name
 from riskdeck.limits import check_limit
 from riskdeck.plugins.discovery import get_registry
@@ -13,6 +14,7 @@ from riskdeck.runs.specification import RunSpec, model_from_config, part_groups
 from riskdeck.sweeping.composer import Composer
 from riskdeck.sweeping.quoting import key_of
 from riskdeck.sweeping.request import Request
+from riskdeck.sweeping.schemas import open_setting
 
 
 @dataclass(frozen=True)
@@ -41,17 +43,25 @@ def composable_points(request: Request) -> list[tuple[str, ...]]:
     return list(dict.fromkeys((*choice.groups, *grid.applicable(choice)) for choice in grid.choices))
 
 
-def tasks_of(composer: Composer, groups: Sequence[str]) -> tuple[str, str | None]:
+def tasks_of(composer: Composer, groups: Sequence[str], values: Sequence[str] = ()) -> tuple[str, str | None]:
     """The tasks of the model and of the data, if possible without the cost of composing them."""
     models, sources = get_registry().models, get_registry().sources["data"]
     chosen = {key_of(override): override.partition("=")[2] for override in groups}
+    data_task: str | None
     if chosen.get("model") in models and chosen.get("data") in sources:
-        return models[chosen["model"]].task, sources[chosen["data"]].task
-    config = composer.job_config(groups)
-    if "model" not in config:
-        raise InputError("Choose a model with model=... `riskdeck models` lists them.")
-    data_task = sources.find(config.data.get("name", "")).task if "data" in config else None
-    return models.find(config.model.get("name", "")).task, data_task
+        model, data_task = models[chosen["model"]], sources[chosen["data"]].task
+    else:
+        config = composer.job_config(groups)
+        if "model" not in config:
+            raise InputError("Choose a model with model=... `riskdeck models` lists them.")
+        data_task = sources.find(config.data.get("name", "")).task if "data" in config else None
+        model = models.find(config.model.get("name", ""))
+    if data_task is not None and model.serves(data_task):
+        return data_task, data_task
+    if not issubclass(model, MultiTaskModel):
+        return model.task, data_task
+    own = [o for o in values if key_of(o).startswith("model.") and key_of(o) in composer.keys(groups)]
+    return model_from_config(composer.with_values(groups, own)).for_task(None).task, data_task
 
 
 class Grid:
@@ -68,7 +78,9 @@ class Grid:
     def applicable(self, choice: _Choice) -> list[str]:
         keys = self._composer.keys(choice.groups)
         return [
-            override for override in choice.values if override.startswith("+") or key_of(override) in keys
+            override
+            for override in choice.values
+            if override.startswith("+") or key_of(override) in keys or open_setting(override) in keys
         ]
 
     def _expand(self, block: list[str]) -> Iterator[_Choice]:
@@ -82,7 +94,7 @@ class Grid:
             label = " ".join(shown).removeprefix("model=") or "the run"
             groups = [override for override in overrides if self._composer.loader.is_group(override)]
             values = tuple(override for override in overrides if override not in groups)
-            model_task, data_task = tasks_of(self._composer, groups)
+            model_task, data_task = tasks_of(self._composer, groups, values)
             if data_task is None:
                 groups.append(f"data={get_registry().tasks.find(model_task).simulated_source.name}")
             if data_task in (None, model_task):
@@ -114,7 +126,12 @@ class Grid:
         checked = self._request.typed if self._request.study else self._request.blocks[0]
         for override in checked:
             key, group = key_of(override), key_of(override).partition(".")[0]
-            if key in known or override.startswith("+") or self._composer.loader.is_group(override):
+            if (
+                key in known
+                or open_setting(override) in known
+                or override.startswith("+")
+                or self._composer.loader.is_group(override)
+            ):
                 continue
             if group in part_groups() and not any(name.startswith(f"{group}.") for name in known):
                 members = ", ".join(get_registry().sources[group])
@@ -148,7 +165,9 @@ class Grid:
                 raise refusal
             self.skipped[label] = str(refusal)
         check_limit("grid_points", len(candidates), "The grid")
-        return candidates
+        # Forecasts made elsewhere must be no input of their rivals.
+        columns = {column for candidate in candidates for column in candidate.spec.model.forecast_columns()}
+        return [replace(candidate, spec=candidate.spec.with_forecasts(columns)) for candidate in candidates]
 
     def _specs(self, config: dict[str, Any]) -> list[RunSpec]:
         spec, study = RunSpec.from_config(config), self._request.study

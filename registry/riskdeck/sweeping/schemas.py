@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, get_origin
 
 from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING
@@ -31,3 +32,17 @@ def _node(settings: type[Settings]) -> dict[str, Any]:
     defaults = default_values(settings)
     parts = part_groups() if settings.group == "data" else []
     return {name: defaults.get(name, MISSING) for name in field_types(settings) if name not in parts}
+
+
+def open_setting(override: str) -> str | None:
+    """``model.params`` for ``model.params.depth=3``, if that is a model's dictionary, which takes any key."""
+    group, *names = override.partition("=")[0].split(".")
+    if group != "model" or len(names) < 2:
+        return None
+    kinds = (field_types(model).get(names[0]) for model in get_registry().models.values())
+    return f"model.{names[0]}" if dict in map(get_origin, kinds) else None
+
+
+def adding_keys(overrides: Iterable[str]) -> list[str]:
+    """Hydra wants a mark on a key that its schema lacks."""
+    return [f"++{override}" if open_setting(override) else override for override in overrides]

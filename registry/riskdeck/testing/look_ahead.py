@@ -22,6 +22,7 @@ from riskdeck.contracts.backtest import Backtest, Unstratified
 from riskdeck.contracts.data import Data
 from riskdeck.contracts.fit import Fit
 from riskdeck.contracts.task import Split, Task
+from riskdeck.evaluation.asking import predict_fold
 from riskdeck.storage.arrays import Array
 from riskdeck.testing.cells import Path, first_difference, moved, numbers, replaced
 from riskdeck.testing.trial import Trial, fingerprint, require, require_equal
@@ -88,7 +89,7 @@ class _Fold:
         return self.trial.model.fit(self._models_split.train, self.trial.rng())
 
     def predictions(self, fit: Fit) -> Array:
-        return fingerprint(self.trial.task.predict(fit, self._models_split, self.trial.rng()))
+        return fingerprint(predict_fold(self.trial.task, fit, self._models_split, self.trial.rng()))
 
     @cached_property
     def queries(self) -> list[Any]:
@@ -116,7 +117,7 @@ class _Fold:
 
     def _moves_outcomes(self, path: Path, array: Array) -> bool | None:
         other = self.changed(path, moved(array, slice(None)))
-        return other and other.observed != self.observed
+        return None if other is None else other.observed != self.observed
 
     def outcome_cells(self, row: int) -> Iterator[tuple[Path, int, _Fold]]:
         """In each array, the last cell that moves this row's outcome, and the fold with that cell changed."""

@@ -39,7 +39,8 @@ def check_model(model: Model | type[Model] | str, seed: int = 0) -> list[CheckRe
     if isinstance(model, str):
         model = get_registry().models.find(model)
     if isinstance(model, type):
-        model = model.from_dict({}).for_checks()
+        model = model.from_dict({}).for_task(None).for_checks()
+    model = model.for_task(None)
     task = get_registry().tasks.find(model.task)
     trial = Trial(model, task, task.example(), seed)
     if reason := model.unsuitable(trial.data):

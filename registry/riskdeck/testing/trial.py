@@ -15,6 +15,7 @@ from riskdeck.contracts.model import Model
 from riskdeck.contracts.predictive import Predictive
 from riskdeck.contracts.task import Split, Task
 from riskdeck.evaluation import backtest_splits
+from riskdeck.evaluation.asking import predict_fold
 from riskdeck.storage.arrays import Array
 from riskdeck.storage.hashing import content_hash
 
@@ -65,7 +66,7 @@ class Trial:
         return self.predict_with(self.fit)
 
     def predict_with(self, fit: Fit) -> Predictive:
-        return self.task.predict(fit, self.split, self.rng())
+        return predict_fold(self.task, fit, self.split, self.rng())
 
     def on(self, data: Data) -> Trial:
         return Trial(self.model, self.task, data, self.seed)

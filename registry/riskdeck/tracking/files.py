@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -100,7 +101,10 @@ def write_results(folder: Path, evaluation: Evaluation) -> None:
 
 def draw_plots(evaluation: Evaluation) -> dict[str, Figure]:
     fit = evaluation.fit
-    plots = get_registry().tasks.find(fit.model.task).plots(evaluation) | fit.plots()
+    plots = fit.plots()
+    # A task's plots may rely on its own kind of fit, which an average is not.
+    with suppress(*(() if fit.components()[0][1] is fit else (AssertionError, AttributeError))):
+        plots = get_registry().tasks.find(fit.model.task).plots(evaluation) | plots
     if fit.posterior is not None:
         plots |= fit.posterior.plots()
     return plots if evaluation.data is None else plots | evaluation.data.plots()

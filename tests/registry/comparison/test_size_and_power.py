@@ -210,5 +210,5 @@ def test_the_uncorrected_methods_reject_far_too_often():
         peer.compute()
         outcomes.append([scipy.stats.ttest_1samp(behind, 0).pvalue.min() < LEVEL, len(peer.excluded) > 0])
     plain, arch = np.mean(outcomes, axis=0)
-    print(f"\n24 periods, 6 runs: unadjusted Diebold-Mariano {plain:.3f}, arch alone {arch:.3f}")
+    print(f"\n24 periods, 6 runs: unadjusted t-test {plain:.3f}, arch alone {arch:.3f}")
     assert min(plain, arch) > 2 * LEVEL

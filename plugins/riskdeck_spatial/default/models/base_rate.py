@@ -49,9 +49,13 @@ class BaseRate(Model):
 
     name: ClassVar[str] = "base_rate"
     task: ClassVar[str] = "default"
+    uses_case_weights: ClassVar[bool] = True
 
     def fit(self, data: DefaultData, rng: Seed = None) -> BaseRateFit:
         require_variation(DefaultData.checked(data))
-        rate, rows = np.nanmean(data.outcome), int(data.observed.sum())
+        rate, rows = (
+            np.average(data.outcome[data.observed], weights=data.fitting_weights),
+            int(data.observed.sum()),
+        )
         estimates = estimate_table(["rate"], [rate], [np.sqrt(rate * (1 - rate) / rows)])
         return BaseRateFit(model=self, recent=data, estimates=estimates, statistics={"nobs": rows, "npar": 1})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -19,34 +20,63 @@ _LEAST_SLOPE = 1e-3
 _PRIOR_SD = 10.0
 
 
-def log_likelihood(index: Array, events: Array) -> float:
-    return float(scipy.special.log_expit((2 * events - 1) * index).sum())
+def log_likelihood(index: Array, events: Array, weights: Array | float = 1.0) -> float:
+    return float((weights * scipy.special.log_expit((2 * events - 1) * index)).sum())
 
 
-def information(design: Array, index: Array) -> Array:
-    return (design.T * (scipy.special.expit(index) * scipy.special.expit(-index))) @ design
+def information(design: Array, index: Array, weights: Array | float = 1.0) -> Array:
+    root = design * np.sqrt(weights * scipy.special.expit(index) * scipy.special.expit(-index))[:, None]
+    return root.T @ root
 
 
-def maximize_likelihood(balanced: Array, events: Array, ridge: float = 0.0) -> Array:
-    """Newton's method with step halving, which stays finite under separation, for a balanced design."""
-    point = np.r_[
-        scipy.special.logit((events.sum() + 0.5) / (len(events) + 1)), np.zeros(balanced.shape[1] - 1)
-    ]
+def maximize_likelihood(
+    balanced: Array,
+    events: Array,
+    ridge: Array | float = 0.0,
+    *,
+    lasso: float = 0.0,
+    weights: Array | float = 1.0,
+    start: Array | None = None,
+) -> Array:
+    """Newton's method with step halving, which stays finite under separation, for a balanced design.
 
-    def penalized_log_likelihood(at: Array) -> float:
-        return log_likelihood(balanced @ at, events) - ridge * float(at @ at) / 2
+    It maximises the log likelihood less Σ ridge·β² / 2, and less lasso·Σ|β| over all but the intercept.
+    """
+    level = scipy.special.logit(((weights * events).sum() + 0.5) / (len(events) + 1))
+    point = np.r_[level, np.zeros(balanced.shape[1] - 1)] if start is None else start
 
-    reached = penalized_log_likelihood(point)
+    def height(at: Array) -> float:
+        penalty = float((ridge * at) @ at) / 2 + lasso * np.abs(at[1:]).sum()
+        return log_likelihood(balanced @ at, events, weights) - penalty
+
+    reached = height(point)
     for _ in range(60):
         index = balanced @ point
-        score = balanced.T @ (events - scipy.special.expit(index)) - ridge * point
-        step = np.linalg.lstsq(information(balanced, index) + ridge * np.eye(len(point)), score)[0]
-        if score @ step < 1e-8:
+        score = balanced.T @ (weights * (events - scipy.special.expit(index))) - ridge * point
+        curvature = information(balanced, index, weights) + ridge * np.eye(len(point))
+        step = _lasso_step(curvature, score, point, lasso) if lasso else np.linalg.lstsq(curvature, score)[0]
+        if step @ curvature @ step < 1e-8:
             return point + step
-        while (higher := penalized_log_likelihood(point + step)) < reached and np.abs(step).max() > 1e-12:
+        while (higher := height(point + step)) < reached and np.abs(step).max() > 1e-12:
             step /= 2
         point, reached = point + step, higher
     return point
+
+
+def _lasso_step(curvature: Array, score: Array, point: Array, lasso: float) -> Array:
+    """To the maximum of the likelihood's quadratic approximation, with the intercept profiled out."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.linear_model import Lasso
+
+    target, lean = curvature @ point + score, curvature[0, 1:] / curvature[0, 0]
+    gram = curvature[1:, 1:] - np.outer(lean, curvature[0, 1:])
+    root = np.linalg.cholesky(gram + 1e-10 * np.trace(gram) * np.eye(len(gram)))
+    solver = Lasso(lasso / len(gram), fit_intercept=False, warm_start=True, tol=1e-8)
+    solver.coef_ = point[1:].copy()
+    # The next Newton step goes on from wherever this one stops.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        solver.fit(root.T, scipy.linalg.solve_triangular(root, target[1:] - lean * target[0], lower=True))
+    return np.r_[target[0] / curvature[0, 0] - lean @ solver.coef_, solver.coef_] - point
 
 
 def separation(balanced: Array, events: Array, point: Array, names: list[str]) -> list[str]:
@@ -78,7 +108,8 @@ def separation(balanced: Array, events: Array, point: Array, names: list[str]) -
     involved = ", ".join(name.removeprefix("beta_") for name in np.array(names[1:])[chief])
     return [
         f"Perfect separation by {involved}: some or all outcomes are told without error, so no finite "
-        "estimate exists. Leave out a covariate that leaks the outcome."
+        "estimate exists. Leave out a covariate that leaks the outcome, or fit logit with "
+        "model.penalty=ridge."
     ]
 
 
@@ -93,14 +124,16 @@ class Calibration(NamedTuple):
         return estimate_table(["intercept", "slope"], self.coefficients, standard_errors(self.covariance))
 
 
-def calibrate(scores: Array, events: Array) -> Calibration:
+def calibrate(scores: Array, events: Array, weights: Array | float = 1.0) -> Calibration:
     design = score_design(scores)
     transform = standardizing_matrix(design)
     balanced = design @ transform
     # A faint prior keeps the estimate finite where the score predicts without error.
-    point = maximize_likelihood(balanced, events, ridge=_PRIOR_SD**-2)
+    point = maximize_likelihood(balanced, events, ridge=_PRIOR_SD**-2, weights=weights)
     if at_bound := bool(point[1] < _LEAST_SLOPE):
-        point = np.r_[maximize_likelihood(balanced[:, :1], events, ridge=_PRIOR_SD**-2), _LEAST_SLOPE]
+        point = np.r_[
+            maximize_likelihood(balanced[:, :1], events, ridge=_PRIOR_SD**-2, weights=weights), _LEAST_SLOPE
+        ]
     covariance = np.linalg.inv(information(balanced, balanced @ point) + np.eye(2) / _PRIOR_SD**2)
     return Calibration(transform @ point, transform @ covariance @ transform.T, at_bound)
 

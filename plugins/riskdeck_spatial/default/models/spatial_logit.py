@@ -25,6 +25,7 @@ from riskdeck_spatial.firms.models.isolated import Isolated, average_neighbours,
 from riskdeck_spatial.firms.models.preparation import (
     Preparation,
     PreparedModel,
+    require_covariate,
     require_full_rank,
     require_variation,
 )
@@ -133,6 +134,7 @@ class SpatialLogit(PreparedModel):
     def fit(self, data: DefaultData, rng: Seed = None) -> SpatialLogitFit:
         self.require_suitable(DefaultData.checked(data))
         preparation, weights = self.prepare(data), data.weights
+        require_covariate(preparation, data)
         used, estimated, averaged, notes = treat_isolated(data, self.isolated, binary=True)
         names, design = preparation.parameter_names, preparation.design(data.covariates)
         lagged = weights.lag(design[:, 1:])

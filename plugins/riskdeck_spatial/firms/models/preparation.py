@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from riskdeck import Array, InputError, Model, Storable
 from riskdeck_spatial.firms.data import FirmData
+from riskdeck_spatial.firms.models.algebra import independent_columns
 
 _COLLINEAR = 1e-12
+RARE_ROWS = 10
+"""A level with fewer training rows gets no effect of its own."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -73,6 +77,12 @@ class Preparation(Storable):
     moments: Array | None = None
     """The means and standard deviations of standardising, in two rows."""
 
+    rare: tuple[tuple[int, int, Array], ...] = ()
+    """For each category with rare levels: where its covariates start and stop, and those levels' places."""
+    columns: Array | None = None
+    """The positions of ``names`` among the data's covariates, where some were dropped."""
+    notes: tuple[str, ...] = ()
+
     @classmethod
     def imputing(cls, data: FirmData, names: tuple[str, ...]) -> Preparation:
         """One that only fills gaps in these covariates, with their medians in the rows with an outcome."""
@@ -86,12 +96,25 @@ class Preparation(Storable):
 
     def apply(self, covariates: Array) -> Array:
         """The prepared covariates, with no constant. The input may be returned as it is."""
-        values = covariates if self.limits is None else np.clip(covariates, *self.limits)
+        values = _without_rare_levels(covariates, self.rare)
+        values = values if self.columns is None else values[:, self.columns]
+        values = values if self.limits is None else np.clip(values, *self.limits)
         if self.bins:
             values = np.column_stack([bins.apply(x) for bins, x in zip(self.bins, values.T, strict=True)])
         elif (missing := np.isnan(values)).any():
             values = np.where(missing, self.medians, values)
         return values if self.moments is None else (values - self.moments[0]) / self.moments[1]
+
+    def keeping(self, kept: Array, notes: list[str]) -> Preparation:
+        return replace(
+            self,
+            names=tuple(compress(self.names, kept)),
+            medians=self.medians[kept],
+            limits=None if self.limits is None else self.limits[:, kept],
+            bins=tuple(compress(self.bins, kept)),
+            columns=np.flatnonzero(kept),
+            notes=tuple(notes),
+        )
 
     def design(self, covariates: Array) -> Array:
         """A column of ones, then the prepared covariates."""
@@ -145,15 +168,20 @@ class PreparedModel(Model):
         return None
 
     def prepare(self, data: FirmData) -> Preparation:
-        """Learn from the rows with an outcome. Refuses data on which no regression can be estimated."""
+        """Learn from the rows with an outcome. Constant and collinear covariates are dropped, with a note.
+
+        Rare and unseen levels count as an average of the others.
+        """
         require_variation(data)
-        observed = data.observed
-        values = data.covariates[observed]
-        preparation = Preparation.imputing(data, data.names)
+        observed, is_number = data.observed, data.coding.is_number
+        given = data.covariates if observed.all() else data.covariates[observed]
+        rare = _rare_levels(data, given)
+        values = _without_rare_levels(given, rare)
+        typical = [_typical(column, number) for column, number in zip(values.T, is_number, strict=True)]
+        preparation = Preparation(names=data.names, medians=np.array(typical), rare=rare)
         if self.winsorize:
-            preparation = replace(
-                preparation, limits=_quantiles(values, [self.winsorize, 1 - self.winsorize])
-            )
+            limits = _quantiles(values, [self.winsorize, 1 - self.winsorize])
+            preparation = replace(preparation, limits=np.where(is_number, limits, [[0], [1]]))
         if self.woe_bins:
             events = data.events
             if events is None or np.ptp(events[observed]) == 0:
@@ -161,8 +189,10 @@ class PreparedModel(Model):
             clipped = values if preparation.limits is None else np.clip(values, *preparation.limits)
             bins = tuple(Bins.learn(column, events[observed], self.woe_bins) for column in clipped.T)
             preparation = replace(preparation, bins=bins)
-        prepared = preparation.apply(values)
-        require_full_rank(prepared, data.names, data.label)
+        prepared = preparation.apply(given)
+        kept, notes = _full_rank(prepared, data)
+        if not kept.all():
+            preparation, prepared = preparation.keeping(kept, notes), prepared[:, kept]
         if self.standardize:
             preparation = replace(
                 preparation, moments=np.array([prepared.mean(axis=0), prepared.std(axis=0)])
@@ -170,9 +200,43 @@ class PreparedModel(Model):
         return preparation
 
 
+def _present(column: Array) -> Array:
+    """A column that is always missing counts as a constant."""
+    present = column[~np.isnan(column)]
+    return present if len(present) else np.zeros(1)
+
+
+def _typical(column: Array, is_number: bool) -> float:
+    return float(np.quantile(_present(column), 0.5) if is_number else _present(column).mean())
+
+
+def _rare_levels(data: FirmData, covariates: Array) -> tuple[tuple[int, int, Array], ...]:
+    found = []
+    for name in data.coding.levels:
+        span = data.coding.spans[name]
+        counts = np.nansum(covariates[:, span], axis=0)
+        if len(levels := np.flatnonzero(np.r_[len(covariates) - counts.sum(), counts] < RARE_ROWS)):
+            found.append((span.start, span.stop, levels))
+    return tuple(found)
+
+
+def _without_rare_levels(covariates: Array, rare: tuple[tuple[int, int, Array], ...]) -> Array:
+    values = covariates.copy() if rare else covariates
+    for start, stop, levels in rare:
+        values[np.isin(values[:, start:stop] @ np.arange(1, stop - start + 1), levels), start:stop] = np.nan
+    return values
+
+
 def _quantiles(values: Array, levels: list[float]) -> Array:
-    quantiles = [np.quantile(column[~np.isnan(column)], levels) for column in values.T]
+    quantiles = [np.quantile(_present(column), levels) for column in values.T]
     return np.array(quantiles).reshape(-1, len(levels)).T
+
+
+def require_covariate(preparation: Preparation, data: FirmData) -> None:
+    if not preparation.names:
+        raise InputError(
+            f"{data.label}: every covariate is constant in the training rows. Add one that varies."
+        )
 
 
 def require_variation(data: FirmData) -> None:
@@ -183,6 +247,28 @@ def require_variation(data: FirmData) -> None:
             f"{data.label}: the target {data.target_column!r} {found}, so it has one class and there is "
             "nothing to tell apart. Check data.target, or use more rows."
         )
+
+
+def _full_rank(values: Array, data: FirmData) -> tuple[Array, list[str]]:
+    """Which columns vary and are not linear in those before them, and notes on the others."""
+    varies, names = np.ptp(values, axis=0) > 0, np.array(data.names, dtype=object)
+    if len(values) <= varies.sum() + 1:
+        raise InputError(f"{data.label}: {len(values)} outcomes are too few for {varies.sum()} covariates.")
+    kept = varies.copy()
+    if varies.sum() > 1:
+        correlations = np.corrcoef(values if varies.all() else values[:, varies], rowvar=False)
+        if np.linalg.eigvalsh(correlations)[0] < _COLLINEAR:
+            kept[varies] = independent_columns(correlations)
+    dropped = {
+        "Dropped as constant in the training rows": ~varies & data.coding.is_number,
+        f"Dropped as indicators of fewer than {RARE_ROWS} training rows": ~varies & ~data.coding.is_number,
+        "Dropped as collinear with earlier covariates": varies & ~kept,
+    }
+    return kept, [f"{why}: {_some(names[which])}." for why, which in dropped.items() if which.any()]
+
+
+def _some(names: Array) -> str:
+    return ", ".join(names[:20]) + f" and {len(names) - 20:,} more" * (len(names) > 20)
 
 
 def require_full_rank(values: Array, names: tuple[str, ...] | list[str], label: str) -> None:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
@@ -27,19 +25,10 @@ def require_no_stray_cells(table: Table, column: str) -> None:
     if is_number.sum() >= _NEARLY_ALL * present.sum():
         problem = (
             "is not a number, unlike nearly all of its column. Mend it, list it in data.read.missing=[...], "
-            "or name the covariates with data.covariates=[...]"
+            "or name the covariates with data.covariates=[...]. If it is a code, list it in "
+            "data.categorical=[...]"
         )
         table.require(is_number | ~present, column, problem)
-
-
-def read_covariates(table: Table, names: Sequence[str], allow_missing: bool) -> dict[str, Array]:
-    columns = {}
-    for name in names:
-        columns[name] = table.numbers(table.column(name, "data.covariates"), allow_missing=True)
-        if not allow_missing:
-            problem = "is missing. Fill it in, or fit with data.missing=impute or data.missing=drop"
-            table.require(~np.isnan(columns[name]), name, problem)
-    return columns
 
 
 def require_distinct(

@@ -10,7 +10,8 @@ import pandas as pd
 
 from riskdeck import Array, InputError, Table, Timeline
 from riskdeck_spatial.firms.data import FirmData, FirmQuery
-from riskdeck_spatial.firms.reading.checks import first_rows, read_covariates, require_distinct
+from riskdeck_spatial.firms.reading.checks import first_rows, require_distinct
+from riskdeck_spatial.firms.reading.covariates import read_covariates, read_forecasts
 from riskdeck_spatial.networks.base import Network, text_ids
 from riskdeck_spatial.networks.sources import FirmRows, as_network
 
@@ -19,7 +20,7 @@ def read_newer(recent: FirmData, table: Table, links: Any) -> FirmData:
     """Rows with the training table's columns. The time column is optional, and outcomes are not read."""
     if not len(table):
         raise table.error("has no rows")
-    needed = (*filter(None, [recent.id_column]), *recent.names)
+    needed = (*filter(None, [recent.id_column]), *recent.coding.inputs, *(recent.forecasts or ()))
     if absent := [name for name in needed if table.find(name) is None]:
         raise table.error(
             f"lacks columns that the fit was trained with: {', '.join(absent)}. "
@@ -40,7 +41,8 @@ def read_newer(recent: FirmData, table: Table, links: Any) -> FirmData:
         network = as_network(links, FirmRows(table, rows, ids[rows], recent.periods))
     elif recent.network is not None:
         network = recent.network.read_nodes(table, rows, ids[rows])
-    covariates = read_covariates(table, recent.names, recent.imputes)
+    covariates = read_covariates(table, recent.coding, recent.imputes)
+    forecasts = read_forecasts(table, recent.forecasts or (), recent.grades, recent.imputes)
     notes = [*table.notes, *(network.notes if network else ())]
     if table.find(recent.target_column):
         notes.append(f"The column {recent.target_column!r} is not used: refit to learn from newer outcomes.")
@@ -51,6 +53,7 @@ def read_newer(recent: FirmData, table: Table, links: Any) -> FirmData:
         periods=periods,
         network=network,
         table_rows=np.arange(len(ids)),
+        forecasts=forecasts,
     )
     if (merged := _merged_network(recent, data)) is not None:
         notes += _link_notes(merged, recent, data)
@@ -95,7 +98,21 @@ def query_for(recent: FirmData, step: int, horizon: int, data: FirmData | None) 
         data = recent.select(pending) if pending.any() else replace(latest, periods=None)
     if absent := [name for name in recent.names if name not in data.names]:
         raise InputError(f"{data.label} lacks the covariates {', '.join(absent)}, which the fit needs.")
-    covariates = data.covariates[:, [data.names.index(name) for name in recent.names]]
+    forecasts = list(recent.forecasts or ())
+    if absent := [name for name in forecasts if name not in (data.forecasts or ())]:
+        raise InputError(f"{data.label} lacks the forecasts {', '.join(absent)}. Read it with fit.new_data.")
+
+    def numbers(firms: FirmData) -> Array:
+        own = firms.covariates
+        if firms.names != recent.names:
+            own = own[:, [firms.names.index(name) for name in recent.names]]
+        return (
+            np.column_stack([own, *((firms.forecasts or {})[name] for name in forecasts)])
+            if forecasts
+            else own
+        )
+
+    covariates, neighbours = numbers(data), numbers(latest)
     network = _merged_network(recent, data)
     ids, values, places, labels = [], [], [], []
     given = np.arange(len(data)) if data.table_rows is None else data.table_rows
@@ -104,14 +121,16 @@ def query_for(recent: FirmData, step: int, horizon: int, data: FirmData | None) 
         own = data.ids[data.firm[rows]]
         others = np.flatnonzero(~pd.Index(latest.row_ids).isin(own) & (network is not None))
         ids += [own, latest.row_ids[others]]
-        values += [covariates[rows], latest.covariates[others]]
+        values += [covariates[rows], neighbours[others]]
         places += [given[rows] + beyond * (given.max() + 1), np.full(len(others), np.nan)]
         labels += [label] * (len(rows) + len(others))
     # The outcome column carries the places of the wanted rows through the sorting.
+    columns = iter(np.concatenate(values).T)
     stacked = FirmData.from_arrays(
         ids=np.concatenate(ids),
         outcome=np.concatenate(places),
-        covariates=dict(zip(recent.names, np.concatenate(values).T, strict=True)),
+        covariates={name: next(columns) for name in recent.names},
+        forecasts={name: next(columns) for name in forecasts},
         periods=None if recent.periods is None else pd.Index(labels),
         network=network,
     )

@@ -19,7 +19,7 @@ from riskdeck_spatial.firms.models.algebra import (
 )
 from riskdeck_spatial.firms.models.identification import unidentified, weak_identification_warnings
 from riskdeck_spatial.firms.models.isolated import Isolated, Treatment, average_neighbours, treat_isolated
-from riskdeck_spatial.firms.models.preparation import PreparedModel, require_full_rank
+from riskdeck_spatial.firms.models.preparation import PreparedModel, require_covariate, require_full_rank
 from riskdeck_spatial.rating.data import RatingData
 from riskdeck_spatial.rating.models.diagnostics import residual_tests
 from riskdeck_spatial.rating.models.kelejian_prucha import Regression, UsedWeights
@@ -64,12 +64,13 @@ class _LinearRating(PreparedModel):
     def fit(self, data: RatingData, rng: Seed = None) -> LinearRatingFit:
         self.require_suitable(RatingData.checked(data))
         preparation = self.prepare(data)
+        require_covariate(preparation, data)
         names, design = preparation.parameter_names, preparation.design(data.covariates)
         own, treatment = len(names), Treatment(data.observed, False, False, [])
         if self._has_lag or self.wx:
             treatment = treat_isolated(data, self.isolated, binary=False)
         if self.wx:
-            names += [f"theta_{name}" for name in data.names]
+            names += [f"theta_{name}" for name in preparation.names]
             design = np.column_stack([design, data.weights.lag(design[:, 1:])])
         if treatment.estimated:
             names, design = [*names, "isolated"], np.column_stack([design, ~data.weights.linked])
@@ -112,7 +113,7 @@ class _LinearRating(PreparedModel):
                 )
             elif name in estimates.index:
                 doubts += weak_identification_warnings(letter, estimates.loc[name, "se"])
-        effect_names = [*names[1:own], *(f"theta_{name}" for name in data.names), "rho"]
+        effect_names = [*names[1:own], *(f"theta_{name}" for name in preparation.names), "rho"]
         picking = np.array([[name == other for other in names] for name in effect_names], dtype=float)
         explained = np.corrcoef(regression.outcome, regression.regressors @ found)[0, 1] ** 2
         fit = LinearRatingFit(

@@ -3,10 +3,18 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from riskdeck.builtin.average import Average
+from riskdeck.builtin.column import Column
 from riskdeck.contracts.metric import Metric
+from riskdeck.contracts.model import Model
 from riskdeck.metrics.shared import SHARED_METRICS
 from riskdeck.plugins.bundled import bundled_folder
 from riskdeck.plugins.hookspecs import hookimpl
+
+
+@hookimpl
+def riskdeck_models() -> Iterable[type[Model]]:
+    return (Column, Average)
 
 
 @hookimpl
