@@ -71,6 +71,7 @@ class Search:
             composer.multirun(trial, [*defaults, *self._overrides])
         except FailedTrial:
             pass  # More have failed than the user allows.
-        except ValueError as error:
-            if "No trials are completed" not in str(error):
+        except (ValueError, RuntimeError) as error:
+            # The sweeper has no trial left, and stumbles: all have failed, or the last of a grid has.
+            if not any(words in str(error) for words in ("No trials are completed", "`Study.stop`")):
                 raise

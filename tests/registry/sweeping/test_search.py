@@ -44,13 +44,20 @@ def test_a_grid_is_not_called_a_search(command):
 
 def test_a_failed_trial_is_only_a_failed_trial(command):
     line = "run -m hydra/sweeper=optuna plots=none model=toy_faulty model.bias=0,1"
-    printed = command(f"{line} hydra/sweeper/sampler=grid model.fault=raise,none", status=1)
-    assert "Traceback" not in printed.err
-    assert "2 of 4 runs finished" in printed.out
-    assert outcome()["best_params"] == {"model.bias": 0, "model.fault": "none"}
+    trials = "hydra.sweeper.n_trials=8 hydra.sweeper.sampler.seed=0"
+    command(f"{line} {trials} model.fault=raise,none", status=1)
+    runs = all_runs(open_store())
+    assert (len(runs), {run.status for run in runs}) == (8, {"FAILED", "FINISHED"})
+    assert outcome()["best_value"] == min(run.metrics["test.crps"] for run in runs if run.finished)
+    assert outcome()["best_params"]["model.fault"] == "none"
     assert json.loads(command("compare --format json").out)[0]["params"]["model.fault"] == "none"
 
-    for more, runs in (("", 3), ("hydra.sweeper.max_failure_rate=0.0", 1), ("fail_fast=true", 1)):
+    for more, runs in (
+        ("", 3),
+        ("hydra/sweeper/sampler=grid", 2),
+        ("hydra.sweeper.max_failure_rate=0.0", 1),
+        ("fail_fast=true", 1),
+    ):
         before = len(all_runs(open_store()))
         trials = "hydra.sweeper.n_trials=3 hydra.sweeper.n_jobs=1"
         command(f"{line} {trials} model.fault=raise {more}", status=1)
