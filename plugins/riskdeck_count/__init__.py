@@ -7,6 +7,9 @@ from riskdeck_count.data import CountData, CountQuery
 from riskdeck_count.fit import CountFit, CountModel
 from riskdeck_count.models.baselines import Naive, SeasonalNaive
 from riskdeck_count.models.intensity.models import ContagionParx, LogPar, Par, Parx
+from riskdeck_count.models.states.ensemble import CountEnsemble
+from riskdeck_count.models.states.local_level import LocalLevel
+from riskdeck_count.models.vasicek import Vasicek
 from riskdeck_count.predictive.distribution import CountPredictive
 from riskdeck_count.simulated import SimulatedCounts
 from riskdeck_count.sources import CountsFile
@@ -20,17 +23,20 @@ riskdeck.moved_modules({"riskdeck_count.timeline": "riskdeck"})
 __all__ = [
     "ContagionParx",
     "CountData",
+    "CountEnsemble",
     "CountFit",
     "CountModel",
     "CountPredictive",
     "CountQuery",
     "CountsFile",
+    "LocalLevel",
     "LogPar",
     "Naive",
     "Par",
     "Parx",
     "SeasonalNaive",
     "SimulatedCounts",
+    "Vasicek",
 ]
 
 
@@ -41,7 +47,7 @@ def riskdeck_tasks() -> Iterable[type[riskdeck.Task]]:
 
 @riskdeck.hookimpl
 def riskdeck_models() -> Iterable[type[riskdeck.Model]]:
-    return [Naive, SeasonalNaive, Par, Parx, LogPar, ContagionParx]
+    return [Naive, SeasonalNaive, Par, Parx, LogPar, ContagionParx, LocalLevel, Vasicek, CountEnsemble]
 
 
 @riskdeck.hookimpl

@@ -39,6 +39,14 @@ class CountData(Data):
         How the table was arranged, so that newer data is read the same way.
     lead_in : int, optional
         The earlier counts that were left out because another series starts later.
+    exposure : ndarray, optional
+        The size of the book at the start of each period, such as its number of obligors.
+    exposure_name : str, optional
+        Its column.
+    forecasts : dict, optional
+        Forecasts of each period's count that were made elsewhere; NaN where there is none.
+    ahead : dict, optional
+        The exposure and those forecasts in the periods after the last count, as far as they are known.
 
     Examples
     --------
@@ -57,6 +65,10 @@ class CountData(Data):
     scenario: dict[str, Array] = field(default_factory=dict)
     layout: Layout = field(default_factory=Layout, compare=False)
     lead_in: int | None = field(default=None, metadata={"optional": True})
+    exposure: Array | None = field(default=None, metadata={"optional": True})
+    exposure_name: str = field(default="exposure", compare=False)
+    forecasts: dict[str, Array] | None = field(default=None, metadata={"optional": True})
+    ahead: dict[str, Array] | None = field(default=None, metadata={"optional": True})
 
     @classmethod
     def from_frame(
@@ -73,12 +85,14 @@ class CountData(Data):
         frequency: Frequency | None = None,
         first: str | int | None = None,
         last: str | int | None = None,
+        exposure: str | None = None,
+        forecasts: Sequence[str] = (),
     ) -> CountData:
         """Build and check the data. The arguments are the settings of ``data=counts``."""
         given = read_table(frame)
         asked = Layout(time=time, form=form, series=series, value=value, frequency=frequency)
         table, asked = periods_in_rows(given, asked)
-        layout, roles = asked.resolve(table, target, contagion, covariates)
+        layout, roles = asked.resolve(table, target, contagion, covariates, exposure, forecasts)
         data = _from_table(table, given.label, layout, roles, (first, last))
         if not len(data):
             raise table.error(f"there is no count of {roles.target!r}")
@@ -96,6 +110,35 @@ class CountData(Data):
         """The contagion series, then the covariates."""
         return self.contagion | self.covariates
 
+    @property
+    def _known_beforehand(self) -> dict[str, Array]:
+        exposure = {} if self.exposure is None else {self.exposure_name: self.exposure}
+        return (self.forecasts or {}) | exposure
+
+    def forecast_columns(self) -> tuple[str, ...]:
+        return tuple(self.forecasts or ())
+
+    def coming(self, name: str, steps: Array) -> Array:
+        """The exposure or a column of forecasts, ``steps`` periods on: the latest value given by then."""
+        values = np.r_[self._known_beforehand[name], (self.ahead or {}).get(name, [])]
+        latest = np.maximum.accumulate(np.where(np.isfinite(values), np.arange(len(values)), 0))
+        return values[latest[np.minimum(len(self) - 1 + steps, len(values) - 1)]]
+
+    def sizes(self, steps: Array | None = None) -> Array:
+        """The exposure in each period, or ``steps`` periods after the last. It is 1 where there is none."""
+        if self.exposure is None:
+            return np.ones(len(self if steps is None else steps))
+        return self.exposure if steps is None else self.coming(self.exposure_name, steps)
+
+    def at_origin(self, start: int, stop: int, horizon: int) -> CountData:
+        """``rows``, with the exposure that the next period starts from, and the forecasts to be tested."""
+        ahead = {
+            name: values[stop : stop + horizon].copy() for name, values in (self.forecasts or {}).items()
+        }
+        if self.exposure is not None:
+            ahead[self.exposure_name] = self.exposure[stop : stop + 1].copy()
+        return replace(self.rows(start, stop), ahead=ahead) if ahead else self.rows(start, stop)
+
     def rows(self, start: int, stop: int) -> CountData:
         """The periods from position ``start`` up to ``stop``, with nothing of what came after them."""
         return replace(
@@ -106,6 +149,9 @@ class CountData(Data):
             covariates={name: values[start:stop].copy() for name, values in self.covariates.items()},
             scenario={},
             lead_in=None,
+            exposure=None if self.exposure is None else self.exposure[start:stop].copy(),
+            forecasts=self.forecasts and {name: x[start:stop].copy() for name, x in self.forecasts.items()},
+            ahead=None,
         )
 
     def keeping(self, names: Collection[str]) -> CountData:
@@ -132,14 +178,18 @@ class CountData(Data):
         )
         if table.find(self.target) and not (sums_columns or table.find(layout.series or "")):
             layout = Layout(form="wide", frequency=layout.frequency)
-        roles = Roles(self.target, tuple(self.contagion), tuple(self.covariates))
+        exposure = None if self.exposure is None else self.exposure_name
+        # Only the model that repeats a column of forecasts needs it.
+        labels = layout.series_names(table) if layout.series and table.find(layout.series) else []
+        forecasts = tuple(name for name in self.forecast_columns() if table.find(name) or name in labels)
+        roles = Roles(self.target, tuple(self.contagion), tuple(self.covariates), exposure, forecasts)
         newer = _from_table(table, label, replace(layout, time=time), roles, expected=self.timeline)
         return self.continued_by(newer)
 
     def continued_by(self, newer: CountData) -> CountData:
         """``newer``, preceded by as many of these counts as join on to it."""
         old, new = self.timeline, newer.timeline
-        if not (len(newer) or newer.scenario):
+        if not (len(newer) or newer.scenario or newer.ahead):
             raise InputError(
                 f"{newer.label} holds neither a whole period's count nor a scenario for this fit."
             )
@@ -149,6 +199,8 @@ class CountData(Data):
             )
         if absent := [name for name in self.regressors if name not in newer.regressors]:
             raise InputError(f"{newer.label} lacks the series {absent[0]!r}, which the fit uses.")
+        if self.exposure is not None and newer.exposure is None:
+            raise InputError(f"{newer.label} lacks the exposure {self.exposure_name!r}, which the fit uses.")
         kept, misaligned = divmod(new.ordinal - old.ordinal, old.stride)
         joins = not misaligned and 0 <= kept <= len(self)
         kept = kept if joins else 0
@@ -156,8 +208,17 @@ class CountData(Data):
         def extended(series: dict[str, Array]) -> dict[str, Array]:
             return {name: np.r_[values[:kept], newer.regressors[name]] for name, values in series.items()}
 
+        before, exposure = self.forecasts or {}, None
+        forecasts = {
+            name: np.r_[before.get(name, np.full(kept, np.nan))[:kept], values]
+            for name, values in (newer.forecasts or {}).items()
+        }
+        if self.exposure is not None:
+            exposure = np.r_[self.exposure[:kept], newer.sizes()]
         return replace(
             newer.keeping(self.regressors),
+            exposure=exposure,
+            forecasts=forecasts or None,
             timeline=old if joins else replace(new, stride=old.stride),
             counts=np.r_[self.counts[:kept], newer.counts],
             contagion=extended(self.contagion),
@@ -172,6 +233,8 @@ class CountData(Data):
         columns = {self.target: self.counts} | {
             name: np.r_[values, self.scenario.get(name, [])] for name, values in self.regressors.items()
         }
+        for name, values in self._known_beforehand.items():
+            columns[name] = np.r_[values, (self.ahead or {}).get(name, [])]
         frame = pd.DataFrame({name: pd.Series(values) for name, values in columns.items()})
         frame.insert(0, self.layout.time or "period", self.timeline.labels(np.arange(len(frame))))
         return frame
@@ -186,6 +249,8 @@ class CountData(Data):
             "variance": float(self.counts.var()),
             "zeros": int((self.counts == 0).sum()),
         }
+        if self.exposure is not None:
+            facts |= {"exposure": self.exposure_name, "rate": float(self.counts.sum() / self.exposure.sum())}
         named = {"contagion": self.contagion, "covariates": self.covariates}
         return facts | {role: ", ".join(series) for role, series in named.items() if series}
 
@@ -201,6 +266,7 @@ def _from_table(
     timeline, columns, lead_in = read_series(table, layout, roles, window, expected)
     observed = int(np.isfinite(columns[roles.target]).sum())
     future = {name: columns[name][observed:] for name in (*roles.contagion, *roles.covariates)}
+    ahead = {name: columns[name][observed:] for name in (*roles.forecasts, roles.exposure) if name}
     return CountData(
         label=f"{label}: {roles.target}",
         notes=tuple(dict.fromkeys(table.notes)),
@@ -212,6 +278,10 @@ def _from_table(
         scenario={name: values for name, values in future.items() if np.isfinite(values).any()},
         layout=layout,
         lead_in=lead_in or None,
+        exposure=columns[roles.exposure][:observed] if roles.exposure else None,
+        exposure_name=roles.exposure or "exposure",
+        forecasts={name: columns[name][:observed] for name in roles.forecasts} or None,
+        ahead={name: values for name, values in ahead.items() if np.isfinite(values).any()} or None,
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -104,31 +104,48 @@ class CountFit(Fit):
         """The next ``horizon`` periods: by default four, or as many as the scenario covers.
 
         ``data`` may repeat, revise or just continue the training data; the estimates stay as they are.
-        ``scenario`` gives contagion series or covariates in the coming periods, with NaN where left open.
+        ``scenario`` gives contagion series, covariates or the exposure in the coming periods; NaN if left open.
+        With an exposure there are rates too; it stays at its last value beyond those given.
         Without ``rng``, every call gives the same numbers.
         """
         history = self.history_with(data)
         if scenario is not None:
-            history = replace(history, scenario=_checked_scenario(scenario, history))
+            history = _under_scenario(history, _checked_scenario(scenario, history))
         if not len(history):
             after = self.history.timeline.label(len(self.history))
             raise InputError(f"{history.label} holds no counts, so its first period must be {after}.")
-        horizon = checked_horizon(horizon, max(map(len, history.scenario.values()), default=_DEFAULT_HORIZON))
+        given = [*history.scenario.values(), *(history.ahead or {}).values()]
+        horizon = checked_horizon(horizon, max(map(len, given), default=_DEFAULT_HORIZON))
         query = CountQuery(history, np.arange(1, horizon + 1))
         predictive = self.predict(query, np.random.default_rng(0 if rng is None else rng))
         lower, upper = predictive.interval(0.9)
         keys = {"period": history.timeline.labels(len(history) - 1 + query.steps), "horizon": query.steps}
         numbers = {"forecast": predictive.point(), "lower": lower, "upper": upper}
+        if history.exposure is not None:
+            sizes = history.sizes(query.steps)
+            rates = zip(("rate", "rate_lower", "rate_upper"), numbers.values(), strict=True)
+            numbers |= {"exposure": sizes} | {name: values / sizes for name, values in rates}
         return pd.DataFrame(keys | numbers | self._forecast_columns(query))
 
     def forecast_keys(self) -> dict[str, type]:
         return {"period": str, "horizon": int}
 
-    def _forecast_columns(self, query: CountQuery) -> dict[str, list[str]]:
+    def _forecast_columns(self, query: CountQuery) -> Mapping[str, Any]:
         return {}
 
     def kept_data(self) -> CountData:
         return self.history
+
+
+def _under_scenario(history: CountData, scenario: dict[str, Array]) -> CountData:
+    if history.exposure is None or history.exposure_name not in scenario:
+        return replace(history, scenario=scenario)
+    exposure = scenario.pop(history.exposure_name)
+    if (exposure <= 0).any():
+        raise InputError(f"The scenario for {history.exposure_name!r} must be above zero.")
+    return replace(
+        history, scenario=scenario, ahead=(history.ahead or {}) | {history.exposure_name: exposure}
+    )
 
 
 def _checked_scenario(
@@ -136,7 +153,7 @@ def _checked_scenario(
 ) -> dict[str, Array]:
     checked = {}
     for name, given in scenario.items():
-        if name not in history.regressors:
+        if name not in history.regressors and (history.exposure is None or name != history.exposure_name):
             used = ", ".join(history.regressors) or "no series but its target"
             raise InputError(f"The scenario names {name!r}, but this fit uses {used}.")
         try:

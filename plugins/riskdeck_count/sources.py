@@ -7,8 +7,9 @@ from typing import Any, ClassVar
 
 from riskdeck import InputError, ReadOptions, Source, Table, read_table
 from riskdeck_count.data import CountData
+from riskdeck_count.models.seasons import is_seasonal
 from riskdeck_count.reading.across import periods_in_rows
-from riskdeck_count.reading.layout import Form, Frequency, Layout, count_columns, holds_days
+from riskdeck_count.reading.layout import EXPOSURE, Form, Frequency, Layout, count_columns, holds_days
 
 _MOST_SERIES = 200
 
@@ -19,7 +20,7 @@ class CountsFile(Source):
 
     name: ClassVar[str] = "counts"
     task: ClassVar[str] = "count"
-    inputs: ClassVar[tuple[str, ...]] = ("contagion", "covariates")
+    inputs: ClassVar[tuple[str, ...]] = ("contagion", "covariates", "exposure", "forecasts")
 
     path: str
     time: str | None = None
@@ -28,6 +29,10 @@ class CountsFile(Source):
     contagion: tuple[str, ...] = ()
     """Other series of counts whose past may drive the target."""
     covariates: tuple[str, ...] = ()
+    exposure: str | None = None
+    """The size of the book at the start of each period, such as its number of obligors."""
+    forecasts: tuple[str, ...] = ()
+    """Columns of forecasts made elsewhere, for ``model=column``."""
     form: Form = "auto"
     series: str | None = None
     """The column that says which series a row belongs to, in a long table or a list of events."""
@@ -51,7 +56,8 @@ class CountsFile(Source):
             time=self.time, form=self.form, series=self.series, value=self.value, frequency=self.frequency
         )
         table, layout = periods_in_rows(table, layout)
-        return layout.located(table, self.target, self.covariates).series_names(table, self.covariates)
+        beside = (*self.covariates, *filter(None, [self.exposure]), *self.forecasts)
+        return layout.located(table, self.target, beside).series_names(table, beside)
 
     @classmethod
     def suggest(cls, table: Table) -> dict[str, Any] | None:
@@ -59,19 +65,33 @@ class CountsFile(Source):
             candidates = _candidate_settings(table)
         except InputError:
             return None
-        return next(({"path": table.name, **found} for found in candidates if _loads(table, found)), None)
+        for found in candidates:
+            if (data := _loaded(table, found)) is not None:
+                return {"path": table.name, **found} | ({"model.seasonal": True} if is_seasonal(data) else {})
+        return None
 
 
-def _loads(table: Table, settings: dict[str, Any]) -> bool:
+def _loaded(table: Table, settings: dict[str, Any]) -> CountData | None:
     notes = list(table.notes)
     try:
-        CountData.from_frame(table, **settings)
+        return CountData.from_frame(table, **settings)
     except InputError:
-        return False
+        return None
     finally:
         # A trial reading must not leave its notes on the table.
         table.notes[:] = notes
-    return True
+
+
+def _with_exposure(table: Table, time: str, counts: list[str]) -> list[dict[str, Any]]:
+    """A column that is called a book, and the first series of counts that never exceeds it."""
+    books = [name for name in EXPOSURE.candidates(table) if name in table.numeric_columns()]
+    return [
+        {"time": time, "target": name, "exposure": book}
+        for book in books
+        for name in counts
+        if name not in books
+        and not (table.numbers(name, allow_missing=True) > table.numbers(book, allow_missing=True)).any()
+    ][:1]
 
 
 def _candidate_settings(table: Table) -> list[dict[str, Any]]:
@@ -89,7 +109,7 @@ def _candidate_settings(table: Table) -> list[dict[str, Any]]:
     groups = {
         name: found for name, found in labels.items() if 0 < len(found) <= min(_MOST_SERIES, len(table) / 4)
     }
-    candidates: list[dict[str, Any]] = [{"time": time, "target": name} for name in counts[:1]]
+    candidates = _with_exposure(table, time, counts) + [{"time": time, "target": name} for name in counts[:1]]
     if len(numeric) == 1:
         candidates += [
             {"time": time, "series": name, "value": numeric[0], "target": found[0]}

@@ -10,7 +10,18 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, Backtest, Evaluation, Metric, Model, Predictive, Split, Task, time_splits
+from riskdeck import (
+    Array,
+    Backtest,
+    Evaluation,
+    InputError,
+    Metric,
+    Model,
+    Predictive,
+    Split,
+    Task,
+    time_splits,
+)
 from riskdeck_count.data import CountData, CountQuery
 from riskdeck_count.fit import CountFit, CountModel, longest_shared_presample
 from riskdeck_count.predictive.distribution import CountPredictive
@@ -62,6 +73,13 @@ class CountTask(Task):
             for train, test in folds
             if train.stop - lost >= least
         ] or time_splits(len(data), backtest, least)
+        for name, values in (data.forecasts or {}).items():
+            folds = [(train, test) for train, test in folds if np.isfinite(values[test]).all()]
+            if not folds:
+                raise InputError(
+                    f"{data.label}: {name!r} has no forecast for the periods that the backtest scores. Fill "
+                    "them in, or end earlier with data.last=..."
+                )
         # Building a frame costs about as much as a fit, so the folds are slices of one.
         tested = np.concatenate([test for _, test in folds])
         steps = np.concatenate([np.asarray(test) - train.stop + 1 for train, test in folds])
@@ -71,7 +89,10 @@ class CountTask(Task):
         stop = 0
         for train, test in folds:
             history, start, stop = data.rows(train.start, train.stop), stop, stop + len(test)
-            yield Split(history, CountQuery(history, steps[start:stop]), truth[start:stop])
+            known = history
+            if data.exposure is not None or data.forecasts:
+                known = data.at_origin(train.start, train.stop, test.stop - train.stop)
+            yield Split(history, CountQuery(known, steps[start:stop]), truth[start:stop])
 
     def in_sample(
         self, fit: Any, data: CountData, rng: np.random.Generator
@@ -105,7 +126,9 @@ class CountTask(Task):
         return count_plots(evaluation)
 
     def example(self) -> CountData:
-        return SimulatedCounts(periods=60).load()
+        data = SimulatedCounts(periods=60).load()
+        in_use = np.r_[100, 50 + data.counts[:-1] / 2]
+        return replace(data, exposure=10_000 + 20.0 * np.arange(len(data)), forecasts={"in_use": in_use})
 
     def example_backtest(self) -> Backtest:
         return Backtest(kind="holdout", horizon=3)
@@ -121,18 +144,21 @@ class CountTask(Task):
             target=data.target,
             contagion=list(data.contagion),
             covariates=list(data.covariates),
+            exposure=None if data.exposure is None else data.exposure_name,
+            forecasts=data.forecast_columns(),
         )
 
     def with_other_future(self, data: CountData, split: Split, rng: np.random.Generator) -> CountData:
         history = split.query.history
         known = (history.timeline.ordinal - data.timeline.ordinal) // data.timeline.stride + len(history)
 
-        def changed(values: Array) -> Array:
-            return np.r_[values[:known], 2 * values[known:] + rng.integers(1, 20, len(values) - known)]
+        def changed(values: Array, known: int = known) -> Array:
+            return np.r_[values[:known], 2 * values[known:] + rng.integers(1, 20, len(values[known:]))]
 
         return replace(
             data,
             counts=changed(data.counts),
+            exposure=None if data.exposure is None else changed(data.exposure, known + 1),
             contagion={name: changed(values) for name, values in data.contagion.items()},
             covariates={name: changed(values) for name, values in data.covariates.items()},
         )

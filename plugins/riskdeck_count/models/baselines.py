@@ -12,6 +12,7 @@ from riskdeck import Array, Seed, estimate_table, likelihood_statistics
 from riskdeck_count.data import CountData, CountQuery
 from riskdeck_count.fit import CountFit, CountModel, require_history, window_warnings
 from riskdeck_count.models.dispersion import fit_dispersion
+from riskdeck_count.models.seasons import NO_SEASON
 from riskdeck_count.predictive.distribution import CountPredictive
 from riskdeck_count.predictive.negative_binomial import log_mass
 
@@ -27,7 +28,7 @@ class _Repeating(CountModel):
     def fit(self, data: CountData, rng: Seed = None) -> NaiveFit:
         self.require_suitable(CountData.checked(data))
         lag, first = self.lags_needed(data), self.first_fitted(data)
-        counts, means = data.counts[first:], _as_means(data.counts[first - lag : -lag])
+        counts, means = data.counts[first:], _repeated(data, lag)[1][first - lag :]
         dispersion, se = fit_dispersion(counts, means)
         return NaiveFit(
             model=self,
@@ -50,7 +51,7 @@ class Naive(_Repeating):
         ŷ[t+h] = y[t]
 
     Around it lies a negative binomial with that mean (½ after a zero), whose dispersion is
-    fitted to the same rule's past errors at the same horizon.
+    fitted to the same rule's past errors at the same horizon. With an exposure, the rate is repeated.
 
     Examples
     --------
@@ -101,7 +102,7 @@ class SeasonalNaive(_Repeating):
     def unsuitable(self, data: CountData) -> str | None:
         season = self.lags_needed(data)
         if not season:
-            return "its periods have no season of their own. Give the length of one with model.season=..."
+            return NO_SEASON
         return super().unsuitable(data)
 
 
@@ -114,22 +115,28 @@ class NaiveFit(CountFit):
     def predict(self, query: CountQuery, rng: Seed = None) -> CountPredictive:
         require_history(query.history, self.lag)
         distances = -(-query.steps // self.lag) * self.lag
-        repeated = query.history.counts[len(query.history) - 1 + query.steps - distances]
+        history, earlier = query.history, len(query.history) - 1 + query.steps - distances
+        repeated, growth = history.counts[earlier], history.sizes(query.steps) / history.sizes()[earlier]
         # Far horizons have few past errors to learn from, and borrow those of the farthest that has enough.
         farthest = max(len(self.history) // 2 // self.lag, 1) * self.lag
         learnt, which = np.unique(np.minimum(distances, farthest), return_inverse=True)
         dispersions = np.array([self._dispersion_at(distance) for distance in learnt])
-        return CountPredictive(_as_means(repeated), dispersions[which], point=repeated)
+        return CountPredictive(_as_means(repeated) * growth, dispersions[which], point=repeated * growth)
 
     def fitted(self) -> CountPredictive:
-        repeated = self.history.counts[self.first - self.lag : -self.lag]
-        return CountPredictive(_as_means(repeated), self.dispersion, point=repeated)
+        repeated, means = (values[self.first - self.lag :] for values in _repeated(self.history, self.lag))
+        return CountPredictive(means, self.dispersion, point=repeated)
 
     def _dispersion_at(self, distance: int) -> float:
         if distance == self.lag:
             return self.dispersion
-        counts = self.history.counts
-        return fit_dispersion(counts[distance:], _as_means(counts[:-distance]))[0]
+        return fit_dispersion(self.history.counts[distance:], _repeated(self.history, distance)[1])[0]
+
+
+def _repeated(data: CountData, lag: int) -> tuple[Array, Array]:
+    """The point forecast and the mean of each count from position ``lag`` on: the earlier rate, repeated."""
+    earlier, growth = data.counts[:-lag], data.sizes()[lag:] / data.sizes()[:-lag]
+    return earlier * growth, _as_means(earlier) * growth
 
 
 def _as_means(counts: Array) -> Array:

@@ -10,7 +10,7 @@ from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from riskdeck import Array, InputError, Settings, Table
+from riskdeck import Array, ColumnRole, InputError, Settings, Table
 
 Form = Literal["auto", "wide", "long", "events"]
 Frequency = Literal["day", "week", "month", "quarter", "year"]
@@ -19,16 +19,39 @@ ALL_EVENTS = "events"
 """The name of the series that counts every row of a list of events."""
 
 _IDENTIFIER = re.compile(r"(^|[\W_])id($|[\W_])", re.IGNORECASE)
+EXPOSURE = ColumnRole(
+    setting="data.exposure",
+    pattern=r"((n|no|num|number|total|active|performing|rated)[ _.]*(of[ _])?)?"
+    r"(obligors|borrowers|exposures?|at[ _]?risk|accounts|loans|firms|companies|issuers|customers|policies)"
+    r"([ _](at[ _]risk|at[ _]start|outstanding))?",
+)
 
 
 class Roles(NamedTuple):
     target: str
     contagion: tuple[str, ...]
     covariates: tuple[str, ...]
+    exposure: str | None = None
+    forecasts: tuple[str, ...] = ()
+
+    @property
+    def required(self) -> tuple[str, ...]:
+        """The series that need a value in every period."""
+        return (self.target, *self.contagion, *self.covariates, *filter(None, [self.exposure]))
 
     @property
     def names(self) -> tuple[str, ...]:
-        return (self.target, *self.contagion, *self.covariates)
+        return tuple(dict.fromkeys((*self.required, *self.forecasts)))
+
+    def setting(self, name: str) -> str:
+        """The key of ``data=counts`` that named this series."""
+        named = {
+            "target": [self.target],
+            "contagion": self.contagion,
+            "exposure": [self.exposure],
+            "covariates": self.covariates,
+        }
+        return next((key for key, names in named.items() if name in names), "forecasts")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,19 +67,33 @@ class Layout(Settings):
     frequency: Frequency | None = None
 
     def resolve(
-        self, table: Table, target: str | None, contagion: Sequence[str], covariates: Sequence[str]
+        self,
+        table: Table,
+        target: str | None,
+        contagion: Sequence[str],
+        covariates: Sequence[str],
+        exposure: str | None = None,
+        forecasts: Sequence[str] = (),
     ) -> tuple[Layout, Roles]:
         """Fill in what was left open, or say which setting would settle it."""
         contagion, covariates = _as_names(contagion), _as_names(covariates)
-        layout = self.located(table, target, covariates)
-        if layout.form == "events" and covariates:
-            raise table.error("a list of events holds no covariates. Count it by period and add them there")
-        roles = Roles(target or layout._only_target(table, (*contagion, *covariates)), contagion, covariates)
-        names = [name.strip().casefold() for name in (layout.time or "", *roles.names)]
+        forecasts = _as_names(forecasts)
+        beside = (*covariates, *filter(None, [exposure]), *forecasts)
+        layout = self.located(table, target, beside)
+        if layout.form == "events" and beside:
+            raise table.error(
+                "a list of events holds no covariates, exposure or forecasts. Count it by period and add "
+                "them there"
+            )
+        target = target or layout._only_target(table, (*contagion, *beside))
+        roles = Roles(target, contagion, covariates, exposure, forecasts)
+        if target.strip().casefold() in (name.strip().casefold() for name in forecasts):
+            raise InputError(f"{target!r} is the target, so it cannot be a forecast of it too.")
+        names = [name.strip().casefold() for name in (layout.time or "", *roles.required)]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise InputError(
-                f"{repeated[0]!r} is named twice among data.time, data.target, data.contagion and "
-                "data.covariates. The target's own past enters through model.p."
+                f"{repeated[0]!r} is named twice among data.time, data.target, data.contagion, "
+                "data.exposure and data.covariates. The target's own past enters through model.p."
             )
         return layout, roles
 

@@ -83,12 +83,12 @@ def _window_ends(window: Window, periods: pd.Index, ordinals: Array) -> tuple[in
 
 
 def _cells(table: Table, layout: Layout, roles: Roles, name: str, inside: Array) -> _Cells:
-    is_covariate = name in roles.covariates
-    setting = "covariates" if is_covariate else "target" if name == roles.target else "contagion"
+    setting = roles.setting(name)
+    is_count = setting in ("target", "contagion")
     keep, column = inside, layout.value
     if layout.series and (named := rows_named(table, layout.series, name)).any():
         keep = inside & named
-    elif layout.series and is_covariate and table.find(name):
+    elif layout.series and not is_count and table.find(name):
         keep, column = inside & rows_named(table, layout.series, roles.target), table.column(name)
     elif layout.form == "events" and name == ALL_EVENTS:
         column = layout.value or table.find(name)
@@ -101,7 +101,12 @@ def _cells(table: Table, layout: Layout, roles: Roles, name: str, inside: Array)
         return _Cells(np.flatnonzero(keep), None, np.ones(keep.sum()))
     values = np.zeros(len(table))
     values[keep] = table.select(keep).numbers(column, allow_missing=layout.form != "events")
-    if not is_covariate:
+    if setting == "exposure":
+        way_out = "Leave the period out with data.first or data.last"
+        table.require(
+            ~(keep & (values <= 0)), column, f"is not above zero, and an exposure must be. {way_out}"
+        )
+    if is_count:
         hint = "" if name == roles.target else ". A series that is not a count belongs in data.covariates"
         table.require(~(values < 0), column, f"is negative, and a count cannot be{hint}")
         table.require(~(values % 1 > 0), column, f"is not a whole number, and a count must be{hint}")
@@ -162,7 +167,8 @@ def _spread(
     for name, series in cells.items():
         columns[name][positions[series.rows]] = series.values
     counted = np.flatnonzero(np.isfinite(columns[roles.target]))
-    for name, series in cells.items() if len(counted) else ():
+    for name in roles.required if len(counted) else ():
+        series = cells[name]
         known = np.isfinite(columns[name][: counted[-1] + 1])
         holes = ~known & (np.maximum.accumulate(known) | ~known.any())
         holes[: counted[0]] = False
@@ -198,6 +204,10 @@ def _aggregate(
     totals |= {name: totals[name] / sizes for name in roles.covariates}
     begin = int(np.argmax(np.isfinite(list(totals.values())).any(axis=0)))
     end = len(sizes) - 1
+    if roles.exposure:
+        table.notes.append(f"The exposure of each {frequency} is that at its start.")
+        totals[roles.exposure] = np.r_[np.nan, columns[roles.exposure], np.nan][starts]
+        end += bool(np.isfinite(totals[roles.exposure][-1]))
     return calendar.timeline_from(ordinals[begin], coarse), {n: v[begin:end] for n, v in totals.items()}
 
 
@@ -206,18 +216,26 @@ def _trim(
 ) -> tuple[Timeline, dict[str, Array], int]:
     known = np.isfinite(list(columns.values()))
     counted = np.flatnonzero(np.isfinite(columns[roles.target]))
-    begin = int(np.argmax(known.all(axis=0)))
+    begin = int(np.argmax(np.isfinite([columns[name] for name in roles.required]).all(axis=0)))
     observed = int(counted[-1]) + 1 if len(counted) else 0
     end = int(np.flatnonzero(known.any(axis=0)).max(initial=-1)) + 1
     if begin:
         table.notes.append(
             f"Left out the {begin} period(s) before {timeline.label(begin)}, where a series has no value."
         )
-    if end > observed:
+    if end > observed and not (roles.contagion or roles.covariates):
+        table.notes.append(
+            f"{roles.target!r} is empty from {timeline.label(observed)}: those {end - observed} period(s) "
+            "are the ones to forecast."
+        )
+    elif end > observed:
         table.notes.append(
             f"{roles.target!r} is empty from {timeline.label(observed)}: the other series' values in those "
             f"{end - observed} period(s) are a scenario, used in forecasts but not in fitting or backtests."
         )
+    for name in roles.forecasts:
+        if absent := int(np.isnan(columns[name][begin:observed]).sum()):
+            table.notes.append(f"{name!r} has no forecast for {absent} period(s), which no backtest scores.")
     if end < known.shape[1]:
         table.notes.append(f"Left out the periods from {timeline.label(end)}, which have no values.")
     trimmed = {name: values[begin:end] for name, values in columns.items()}

@@ -43,6 +43,9 @@ class IndexHistory(Data):
     priced : DatetimeIndex, optional
         Where dates were left out for want of a volatility or a rate: all that have a price. Folds are drawn
         from these, so that they do not depend on the choice of inputs.
+    forecasts : dict, optional
+        The size of a VaR made elsewhere, in its own unit, for the return that ends on each date and then for
+        the next one; NaN where there is none.
 
     Examples
     --------
@@ -62,6 +65,7 @@ class IndexHistory(Data):
     periods_per_year: int
     layout: Layout = field(compare=False)
     priced: pd.DatetimeIndex | None = field(default=None, metadata={"optional": True})
+    forecasts: dict[str, Array] | None = field(default=None, metadata={"optional": True})
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, **settings: Any) -> Self:
@@ -104,9 +108,16 @@ class IndexHistory(Data):
     def quote_names(self) -> tuple[str, ...]:
         return listed(self.layout.implied_vol or ())
 
+    def forecast_columns(self) -> tuple[str, ...]:
+        return tuple(self.forecasts or ())
+
     def rows(self, selection: slice | Array) -> Self:
         """A copy of some dates, through which the others cannot be reached."""
         arrays = {name: getattr(self, name)[selection].copy() for name in _BY_DATE}
+        if self.forecasts:
+            kept = np.arange(len(self))[selection]
+            kept = np.append(kept, kept[-1:] + 1)
+            arrays["forecasts"] = {name: values[kept] for name, values in self.forecasts.items()}
         return replace(
             self, dates=pd.DatetimeIndex(self.dates.values[selection].copy()), priced=None, **arrays
         )
@@ -125,11 +136,13 @@ class IndexHistory(Data):
 
     def read_newer(self, table: Table, **parts: Source) -> Self:
         """Rows in this history's layout and frequency, however few."""
-        newer = type(self)(**join(self.layout, table, thin=False))
+        # Only the model that repeats a column of forecasts needs it.
+        layout = replace(self.layout, forecasts=tuple(filter(table.find, self.layout.forecasts)))
+        newer = type(self)(**join(layout, table, thin=False))
         found = calendar.infer_periods_per_year(newer.dates) if len(newer) > 5 else None
         ours = calendar.period_name(self.periods_per_year)
         theirs = ours if found is None or ours == "period" else calendar.period_name(found)
-        if (ours, theirs) == ("week", "day"):
+        if (ours, theirs) == ("week", "day") and not newer.forecasts:
             stride = 7 if found == 365 else calendar.DAYS_A_WEEK
             return newer.rows(slice((len(newer) - 1) % stride, None, stride))
         if ours != theirs:
@@ -161,6 +174,12 @@ class IndexHistory(Data):
         arrays: dict[str, Any] = {
             name: np.concatenate([getattr(earlier, name), getattr(newer, name)]) for name in _BY_DATE
         }
+        if newer.forecasts:
+            before, unknown = earlier.forecasts or {}, np.full(len(earlier) + 1, np.nan)
+            arrays["forecasts"] = {
+                name: np.append(before.get(name, unknown)[:-1], values)
+                for name, values in newer.forecasts.items()
+            }
         return replace(newer, dates=earlier.dates.append(newer.dates), priced=None, **arrays)
 
     def to_frame(self) -> pd.DataFrame:
@@ -179,7 +198,7 @@ class IndexHistory(Data):
         columns |= dict(zip(self.quote_names, quotes, strict=True))
         if isinstance(layout.rate, str):
             columns[layout.rate] = self.rate * factors.get(layout.rate_unit, 1.0)
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns | {name: values[:-1] for name, values in (self.forecasts or {}).items()})
 
     def example_input(self) -> pd.DataFrame:
         return self.rows(slice(-10, None)).as_input()

@@ -20,7 +20,7 @@ class IndexHistoryFile(Source, Layout):
     task: ClassVar[str] = TASK
     inputs: ClassVar[tuple[str, ...]] = (
         *("implied_vol", "implied_vol_path", "implied_vol_read", "implied_vol_unit", "maturity"),
-        *("rate", "rate_path", "rate_read", "rate_unit", "dividend_yield"),
+        *("rate", "rate_path", "rate_read", "rate_unit", "dividend_yield", "forecasts"),
     )
 
     path: str

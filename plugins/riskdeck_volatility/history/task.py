@@ -84,6 +84,13 @@ def _on_priced_dates(data: IndexHistory, backtest: Backtest) -> list[tuple[range
     return schedule
 
 
+def _forecast_elsewhere(data: IndexHistory, origins: Array) -> Array:
+    """Those origins whose next return has a number in every column of forecasts."""
+    for values in (data.forecasts or {}).values():
+        origins = origins[np.isfinite(values[origins + 1])]
+    return origins
+
+
 def _truth(data: IndexHistory, origins: Array, horizon: int) -> pd.DataFrame:
     observed = np.log(data.price[origins + horizon] / data.price[origins])
     dates = {"origin": data.dates[origins], "period": data.dates[origins + horizon]}
@@ -111,7 +118,16 @@ class IndexHistoryTask(Task):
             raise InputError("backtest.gap does not apply to an index history: prices are known at once.")
         backtest = backtest.with_defaults(kind="expanding", horizon=1, step=1)
         horizon = backtest.horizon or 1
-        for train, origins in _on_priced_dates(data, backtest) or _schedule(data, len(data), backtest):
+        schedule = _on_priced_dates(data, backtest) or _schedule(data, len(data), backtest)
+        if not any(len(_forecast_elsewhere(data, due)) for _, due in schedule):
+            raise InputError(
+                f"{data.label}: {', '.join(data.forecast_columns())} has no forecast for the dates that the "
+                "backtest scores. Fill them in, or end earlier with data.end=..."
+            )
+        for train, due in schedule:
+            origins = _forecast_elsewhere(data, due)
+            if not len(origins):
+                continue
             query = Origins(data.rows(slice(train.start, origins[-1] + 1)), origins - train.start, horizon)
             yield Split(data.rows(slice(train.start, train.stop)), query, _truth(data, origins, horizon))
 
@@ -126,6 +142,7 @@ class IndexHistoryTask(Task):
     ) -> tuple[pd.DataFrame, Predictive] | None:
         """The latest one-period returns."""
         origins = np.arange(max(len(data) - 1 - _IN_SAMPLE, len(data) // 2, FEWEST_RETURNS), len(data) - 1)
+        origins = _forecast_elsewhere(data, origins)
         return (_truth(data, origins, 1), Origins(data, origins, 1).ask(fit, rng)) if len(origins) else None
 
     def extra_columns(
@@ -144,7 +161,10 @@ class IndexHistoryTask(Task):
         return {"var_backtest": backtest_plot(evaluation.predictions, evaluation.model.name)}
 
     def example(self) -> IndexHistory:
-        return SimulatedIndex(days=400).load()
+        data = SimulatedIndex(days=400).load()
+        value_at_risk = 2.33 * data.implied_vol[:, 0] * math.sqrt(data.step)
+        layout = replace(data.layout, forecasts=("in_use",))
+        return replace(data, forecasts={"in_use": np.r_[np.nan, value_at_risk]}, layout=layout)
 
     def example_backtest(self) -> Backtest:
         return Backtest(horizon=3, origins=6, refits=2)

@@ -1,7 +1,7 @@
 """The terms of η[t] = ω + Σ α g(y[t−i]) + Σ β η[t−j] + Σ (ζ or γ) f(x[t−k]).
 
 Under the log link η is log λ and g(y) is log(1 + y); otherwise η is λ and g(y) is y. Coefficients are always
-ordered: ω, the regressors, α, β.
+ordered: ω, the regressors, α, β. With an exposure, y and λ are scaled to a book of the mean size.
 """
 
 from __future__ import annotations
@@ -12,6 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from riskdeck import Array, Storable
+from riskdeck_count.data import CountData
+from riskdeck_count.models.seasons import season_weights
+
+SEASONS = "seasonal terms"
+"""What stands for a series in the regressors that come from the calendar."""
 
 TRANSFORMS: dict[str, Callable[[Array], Array]] = {
     "identity": lambda x: x,
@@ -32,9 +37,13 @@ class Regressor(Storable):
     series: str
     transform: str
     lag: int
+    season: int | None = None
+    """For a seasonal term, which has no lag: its column among the seasons' weights."""
 
     def values(self, series: Mapping[str, Array]) -> Array:
         """The transformed series, not yet lagged."""
+        if self.season is not None:
+            return series[SEASONS][:, self.season]
         return TRANSFORMS[self.transform](series[self.series])
 
 
@@ -45,6 +54,25 @@ class Equation(Storable):
     feedback_lags: tuple[int, ...]
     regressors: tuple[Regressor, ...]
     marginal_start: bool
+    season: int | None = None
+    book: float | None = None
+    """The exposure to which counts are scaled."""
+
+    def series(self, data: CountData, beyond: int = 0) -> dict[str, Array]:
+        """What the regressors are made from. The seasons run on for ``beyond`` periods."""
+        if self.season is None:
+            return data.regressors
+        return data.regressors | {SEASONS: season_weights(data.timeline, len(data) + beyond, self.season)}
+
+    def scale(self, data: CountData, steps: Array | None = None) -> Array:
+        """The exposure over ``book`` in each period, or ``steps`` periods after the last."""
+        if self.book is None:
+            return np.ones(len(data if steps is None else steps))
+        return data.sizes(steps) / self.book
+
+    def observed(self, data: CountData) -> Array:
+        """g(y) in each period."""
+        return self.on_link_scale(data.counts / self.scale(data))
 
     @property
     def names(self) -> list[str]:

@@ -16,7 +16,7 @@ from riskdeck_count.fit import CountFit, require_history, window_warnings
 from riskdeck_count.models.intensity import hypotheses
 from riskdeck_count.models.intensity.estimation import Estimate, Parameters, estimate
 from riskdeck_count.models.intensity.futures import ASSUMPTIONS, Future, future_paths, scenario_values
-from riskdeck_count.models.intensity.paths import predictor, simulate
+from riskdeck_count.models.intensity.paths import coefficient_draws, predictor, simulate
 from riskdeck_count.predictive.distribution import CountPredictive
 from riskdeck_count.predictive.negative_binomial import SMALLEST_INTENSITY, log_mass
 
@@ -37,19 +37,23 @@ class IntensityFit(CountFit):
     future: Future
 
     def predict(self, query: CountQuery, rng: Seed = None) -> CountPredictive:
-        """Exact for the next period; further on, a mixture over simulated paths. Estimates count as known."""
+        """Exact for the next period; further on, a mixture over simulated paths."""
         require_history(query.history, self.parameters.equation.lags_needed)
         generator, horizon = np.random.default_rng(rng), int(query.steps[-1])
-        paths = self.model.paths if horizon > 1 else 1
+        draws = (
+            coefficient_draws(self.parameters, self.covariance, generator) if self.model.uncertainty else None
+        )
+        paths = self.model.paths if horizon > 1 else 1 if draws is None else draws.shape[1]
         check_limit("rows", paths * horizon, "model.paths times the horizon")
         history = query.history.keeping(self.history.regressors)
         futures = future_paths(self.history, history, self.future, (horizon - 1, paths), generator)
-        intensity, _ = simulate(self.parameters, history, futures, (horizon, paths), generator)
+        intensity, _ = simulate(self.parameters, history, futures, (horizon, paths), generator, draws)
         return CountPredictive(intensity[query.steps - 1].T, self.parameters.dispersion)
 
     def fitted(self) -> CountPredictive:
-        eta = predictor(self.parameters, self.history)[-int(self.statistics["nobs"]) :]
-        return CountPredictive(self.parameters.equation.intensity(eta), self.parameters.dispersion)
+        equation = self.parameters.equation
+        means = equation.scale(self.history) * equation.intensity(predictor(self.parameters, self.history))
+        return CountPredictive(means[-int(self.statistics["nobs"]) :], self.parameters.dispersion)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"standard_errors": self.standard_errors(), "tests": self.tests()}
@@ -88,7 +92,7 @@ class IntensityFit(CountFit):
     def _forecast_columns(self, query: CountQuery) -> dict[str, list[str]]:
         """Say, for each period, which unobserved values of other series its forecast rests on."""
         regressors = self.parameters.equation.regressors
-        if not regressors:
+        if not self.history.regressors:
             return {}
         fallback = ASSUMPTIONS[self.future]
         assumed: list[list[str]] = [[] for _ in query.steps]
@@ -119,6 +123,8 @@ def assemble_fit(model: IntensityModel, data: CountData, result: Estimate) -> In
         "persistence": float(values[equation.dynamic].sum()),
         "stationary": float(result.stationary),
     }
+    if equation.book is not None:
+        statistics["mean_exposure"] = equation.book
     return IntensityFit(
         model=model,
         history=data.keeping({regressor.series for regressor in equation.regressors}),

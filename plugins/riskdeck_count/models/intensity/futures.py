@@ -43,6 +43,16 @@ def future_paths(
     return paths
 
 
+def expected_path(training: Array, last: float, given: Array) -> tuple[Array, Array]:
+    """The mean and variance of a covariate after ``last``, as an AR(1) wherever ``given`` is NaN."""
+    constant, slope, shocks = _autoregression(training) if len(training) > 1 else (0.0, 1.0, np.zeros(1))
+    path, mean, variance = np.empty((2, len(given))), last, 0.0
+    for t, value in enumerate(given):
+        mean, variance = constant + slope * mean, slope**2 * variance + float(shocks.var())
+        path[:, t] = mean, variance = (mean, variance) if np.isnan(value) else (value, 0.0)
+    return path[0], path[1]
+
+
 def _autoregression(series: Array) -> tuple[float, float, Array]:
     """Least squares for x[t] = c + φ x[t−1] + e[t], with |φ| at most 1: c, φ and the residuals."""
     before, after = series[:-1], series[1:]

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from riskdeck import Array
-from riskdeck_count.models.intensity.equation import Equation
+from riskdeck_count.models.intensity.equation import SEASONS, Equation
 
 
 def restrictions(equation: Equation) -> Iterator[tuple[str, Equation]]:
@@ -22,8 +22,9 @@ def restrictions(equation: Equation) -> Iterator[tuple[str, Equation]]:
     series = list(dict.fromkeys(regressor.series for regressor in equation.regressors))
     for name in series:
         yield name, replace(equation, regressors=tuple(r for r in equation.regressors if r.series != name))
-    if len(series) > 1:
-        yield "all other series", replace(equation, regressors=())
+    if len(set(series) - {SEASONS}) > 1:
+        seasonal = tuple(term for term in equation.regressors if term.series == SEASONS)
+        yield "all other series", replace(equation, regressors=seasonal)
 
 
 def likelihood_ratio(loglik: float, restricted: float, dropped: int) -> tuple[float, float]:

@@ -28,7 +28,8 @@ class Likelihood:
     def __init__(self, equation: Equation, data: CountData, first: int) -> None:
         self.equation = equation
         self.counts = data.counts[first:]
-        series = data.regressors
+        self._scale = None if equation.book is None else equation.scale(data)[first:]
+        series = equation.series(data)
         self.means = np.array([_mean(regressor.values(series)) for regressor in equation.regressors])
         self._origins = self.means if equation.log_link else np.zeros(len(self.means))
         self._recursion = Recursion(equation, data, self.means, self._origins)
@@ -47,7 +48,7 @@ class Likelihood:
         low, high = _LOG_INTENSITY_RANGE if self.equation.log_link else (0.0, math.inf)
         if not (predictor.min() > low and predictor.max() < high):
             return None
-        intensity = self.equation.intensity(predictor[self._skipped :])
+        intensity = self._scaled(self.equation.intensity(predictor[self._skipped :]))
         value = float(log_kernel(self.counts, intensity, self.dispersion(x)).sum())
         return Point(value, lambda: self._derivatives(x, values, predictor, intensity))
 
@@ -63,7 +64,9 @@ class Likelihood:
         return values, jacobian
 
     def intensity(self, x: Array) -> Array:
-        return self.equation.intensity(self._recursion.predictor(self._values(x))[self._skipped :])
+        return self._scaled(
+            self.equation.intensity(self._recursion.predictor(self._values(x))[self._skipped :])
+        )
 
     def intensity_gradients(self, x: Array) -> Array:
         """∂λ/∂x, a row a coordinate of the mean."""
@@ -73,7 +76,11 @@ class Likelihood:
         gradients = self._jacobian(x).T @ direct
         cancelled = np.abs(gradients).max(axis=1) < 1e-10 * np.abs(direct[:-1]).max(axis=1)
         gradients[cancelled] = 0
-        return (gradients * np.exp(predictor) if self.equation.log_link else gradients)[:, self._skipped :]
+        gradients = gradients * np.exp(predictor) if self.equation.log_link else gradients
+        return self._scaled(gradients[:, self._skipped :])
+
+    def _scaled(self, values: Array) -> Array:
+        return values if self._scale is None else values * self._scale
 
     def _values(self, x: Array) -> Array:
         values = np.zeros(self._size + 1)
@@ -119,6 +126,8 @@ class Likelihood:
             expected = 1 / (intensity * inflation)
             score = (counts - intensity) * expected
             observed = counts / intensity**2 - kappa * (1 + kappa * counts) / inflation**2
+            score = self._scaled(score)
+            expected, observed = (self._scaled(self._scaled(each)) for each in (expected, observed))
         everywhere = self._recursion.gradients(values, predictor)
         gradients, jacobian = everywhere[:, self._skipped :], self._jacobian(x)
         gradient, negative_hessian = gradients @ score, (gradients * observed) @ gradients.T
@@ -137,7 +146,9 @@ class Likelihood:
         if len(x) == size:
             return Derivatives(gradient @ jacobian, negative_hessian, information)
         first, second, mixed = dispersion_derivatives(counts, intensity, kappa)
-        border = -(gradients @ (mixed * intensity if self.equation.log_link else mixed)) @ jacobian
+        border = (
+            -(gradients @ (mixed * intensity if self.equation.log_link else self._scaled(mixed))) @ jacobian
+        )
         return Derivatives(
             np.append(gradient @ jacobian, first.sum()),
             _bordered(negative_hessian, border, -second.sum()),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -10,11 +10,12 @@ import numpy as np
 from riskdeck import Seed, check_limit
 from riskdeck_count.data import CountData
 from riskdeck_count.fit import CountModel, presample_of, too_short
-from riskdeck_count.models.intensity.equation import TRANSFORMS, Equation, Regressor
+from riskdeck_count.models.intensity.equation import SEASONS, TRANSFORMS, Equation, Regressor
 from riskdeck_count.models.intensity.estimation import estimate
 from riskdeck_count.models.intensity.fit import IntensityFit, assemble_fit
 from riskdeck_count.models.intensity.futures import Future
 from riskdeck_count.models.intensity.recovery import simulated_case
+from riskdeck_count.models.seasons import NO_SEASON, season_effects, season_terms
 
 Lags = int | tuple[int, ...]
 """An order k, which stands for the lags 1 to k, or the lags themselves."""
@@ -43,6 +44,12 @@ class IntensityModel(CountModel):
         Condition on the first periods, or describe them too by starting from the stationary level.
     paths : int
         Simulated paths behind a forecast of more than one period.
+    seasonal : bool
+        Add a term for each season but one.
+    season : int, optional
+        Periods in a year of seasons. By default 4 quarters, 12 months, 52 weeks or 7 days.
+    uncertainty : bool
+        Let forecasts allow for the error in the estimated coefficients.
     """
 
     log_link: ClassVar[bool]
@@ -52,8 +59,12 @@ class IntensityModel(CountModel):
     distribution: Literal["poisson", "negbin"] = "poisson"
     start: Literal["conditional", "marginal"] = "conditional"
     paths: int = 2000
+    seasonal: bool = False
+    season: int | None = None
+    uncertainty: bool = False
 
     def validate(self) -> None:
+        self.require(self.season is None or self.season >= 1, "season", "at least 1")
         self._require_lags("p", "q")
         self.require(self.paths >= 1, "paths", "at least 1")
         check_limit("paths", self.paths, "model.paths")
@@ -70,12 +81,23 @@ class IntensityModel(CountModel):
     def _regressors(self, data: CountData) -> list[Regressor]:
         return []
 
+    def _seasonal_terms(self, data: CountData, season: int) -> list[Regressor]:
+        # Linear terms cannot be negative, so they are measured from the lowest season.
+        left_out = 0
+        if not self.log_link and season > 1 and len(data) > 2:
+            left_out = int(season_effects(data, data.counts / data.sizes(), season)[0].argmin())
+        terms = (term for term in range(season_terms(season)) if term != left_out)
+        return [Regressor(f"season_{term + 1}", SEASONS, "identity", 0, term) for term in terms]
+
     def _equation(self, data: CountData) -> Equation:
+        season = (self.season or data.timeline.season) if self.seasonal else None
         return Equation(
             log_link=self.log_link,
             own_lags=_expanded(self.p),
             feedback_lags=_expanded(self.q),
-            regressors=tuple(self._regressors(data)),
+            regressors=(*self._regressors(data), *(self._seasonal_terms(data, season) if season else ())),
+            season=season,
+            book=None if data.exposure is None else float(data.exposure.mean()),
             marginal_start=self.start == "marginal",
         )
 
@@ -84,6 +106,8 @@ class IntensityModel(CountModel):
 
     def unsuitable(self, data: CountData) -> str | None:
         equation, first = self._equation(data), presample_of(self, data)
+        if self.seasonal and equation.season is None:
+            return NO_SEASON
         if equation.feedback_lags and not (equation.own_lags or equation.regressors):
             return "with model.p=0 nothing moves the intensity, so model.q cannot be estimated."
         needed = max(equation.size + (self.distribution == "negbin"), equation.longest_lag - first) + 1
@@ -95,7 +119,8 @@ class IntensityModel(CountModel):
         return assemble_fit(self, data, result)
 
     def recovery_case(self, rng: np.random.Generator) -> tuple[CountData, dict[str, float]]:
-        return simulated_case(self._equation, self.distribution == "negbin", rng)
+        # Simulated periods have no calendar, and the lowest season is not known before they are drawn.
+        return simulated_case(replace(self, seasonal=False)._equation, self.distribution == "negbin", rng)
 
 
 @dataclass(frozen=True, kw_only=True)

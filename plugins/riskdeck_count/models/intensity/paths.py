@@ -14,16 +14,45 @@ from riskdeck_count.models.intensity.recursion import Recursion
 from riskdeck_count.predictive.negative_binomial import LARGEST_INTENSITY, draw_counts
 
 _LARGEST_LOG = math.log(LARGEST_INTENSITY)
+_DRAWS, _SHRINKINGS, _ON_BOUND = 400, 20, 1e-6
 
 
-def predictor(parameters: Parameters, data: CountData) -> Array:
-    """η in every period of ``data``; g(y) in those before the recursion starts."""
+def predictor(parameters: Parameters, data: CountData, draws: Array | None = None) -> Array:
+    """η in every period of ``data``; g(y) in those before the recursion starts.
+
+    With ``draws``, a column of coefficients each, there is a column of η for each.
+    """
     equation = parameters.equation
-    filled = equation.on_link_scale(data.counts).copy()
+    columns = parameters.coefficients[:, None] if draws is None else draws
+    filled = np.repeat(equation.observed(data)[:, None], columns.shape[1], axis=1)
     if len(data) > equation.lags_needed:
-        values = np.append(parameters.coefficients, parameters.level)
-        filled[equation.lags_needed :] = Recursion(equation, data, parameters.means).predictor(values)
-    return filled
+        recursion = Recursion(equation, data, parameters.means)
+        for at, coefficients in enumerate(columns.T):
+            filled[equation.lags_needed :, at] = recursion.predictor(
+                np.append(coefficients, parameters.level)
+            )
+    return filled[:, 0] if draws is None else filled
+
+
+def coefficient_draws(parameters: Parameters, covariance: Array, rng: np.random.Generator) -> Array:
+    """Columns from the estimates' normal distribution, in mirrored pairs.
+
+    A pair that leaves the admissible region is drawn in towards the estimates, which keeps their mean. An
+    estimate on a bound, or without a standard error, stays as it is.
+    """
+    equation, centre = parameters.equation, parameters.coefficients[:, None]
+    free = np.isfinite(covariance.diagonal()) & (equation.log_link | (centre[:, 0] > _ON_BOUND))
+    variances, vectors = np.linalg.eigh(np.where(free[:, None] & free, covariance, 0))
+    noise = vectors * np.sqrt(np.maximum(variances, 0)) @ rng.standard_normal((len(centre), _DRAWS // 2))
+    noise[~free] = 0
+    limit = max(np.abs(centre[equation.beta]).sum(), 1)
+    for _ in range(_SHRINKINGS):
+        outside = (np.abs(centre) + np.abs(noise))[equation.beta].sum(axis=0) > limit
+        if not equation.log_link:
+            outside |= (np.abs(noise) > centre).any(axis=0)
+        noise[:, outside] *= 0.8
+    noise[:, outside] = 0
+    return centre + np.hstack([noise, -noise])
 
 
 def simulate(
@@ -32,34 +61,42 @@ def simulate(
     futures: Mapping[str, Array],
     shape: tuple[int, int],
     rng: np.random.Generator,
+    draws: Array | None = None,
 ) -> tuple[Array, Array]:
     """Intensities and counts after ``history``, of ``shape`` (periods, paths).
 
-    ``futures`` holds each contagion series and covariate in those periods, the last excepted.
+    ``futures`` holds each contagion series and covariate in those periods, the last excepted. The paths
+    take the columns of ``draws`` in turn for their coefficients.
     """
-    equation, coefficients = parameters.equation, parameters.coefficients
-    (periods, paths), memory = shape, equation.longest_lag
+    equation, (periods, paths) = parameters.equation, shape
+    memory, scale = equation.longest_lag, equation.scale(history, np.arange(1, periods + 1))
+    draws = parameters.coefficients[:, None] if draws is None else draws
+    turn = np.arange(paths) % draws.shape[1]
+    coefficients, series = draws[:, turn], equation.series(history, periods)
 
     def with_past(past: Array, before: float, rows: int) -> Array:
         values = np.full((memory + rows, paths), before)
         recent = past[max(len(past) - memory, 0) :]
-        values[memory - len(recent) : memory] = recent[:, None]
+        values[memory - len(recent) : memory] = recent[:, None] if past.ndim == 1 else recent[:, turn]
         return values
 
-    observed = with_past(equation.on_link_scale(history.counts), parameters.level, periods)
-    past = predictor(parameters, history) if equation.feedback_lags else np.empty(0)
+    observed = with_past(equation.observed(history), parameters.level, periods)
+    past = predictor(parameters, history, draws) if equation.feedback_lags else np.empty(0)
     eta = with_past(past, parameters.level, periods)
     eta[memory:] = coefficients[0]
     for position, regressor in enumerate(equation.regressors):
-        values = with_past(regressor.values(history.regressors), parameters.means[position], periods - 1)
+        if regressor.season is not None:
+            eta[memory:] += coefficients[1 + position] * regressor.values(series)[-periods:, None]
+            continue
+        values = with_past(regressor.values(series), parameters.means[position], periods - 1)
         values[memory:] = regressor.values(futures)
         eta[memory:] += coefficients[1 + position] * values[memory - regressor.lag :][:periods]
     terms = [(observed, lag) for lag in equation.own_lags] + [(eta, lag) for lag in equation.feedback_lags]
     counts = np.empty(shape)
-    for t in range(memory, memory + periods):
+    for t, size in enumerate(scale, memory):
         for (values, lag), coefficient in zip(terms, coefficients[equation.dynamic], strict=True):
             eta[t] += coefficient * values[t - lag]
         eta[t] = np.minimum(eta[t], _LARGEST_LOG if equation.log_link else LARGEST_INTENSITY)
-        counts[t - memory] = draw_counts(equation.intensity(eta[t]), parameters.dispersion, rng)
-        observed[t] = equation.on_link_scale(counts[t - memory])
-    return equation.intensity(eta[memory:]), counts
+        counts[t - memory] = draw_counts(size * equation.intensity(eta[t]), parameters.dispersion, rng)
+        observed[t] = equation.on_link_scale(counts[t - memory] / size)
+    return scale[:, None] * equation.intensity(eta[memory:]), counts

@@ -33,7 +33,7 @@ class Recursion:
             if skipped < until:
                 self._terms[row, skipped:until] = series[begin - lag + skipped : begin - lag + until]
 
-        series, observed = data.regressors, equation.on_link_scale(data.counts)
+        series, observed = equation.series(data), equation.observed(data)
         for row, regressor in enumerate(equation.regressors, 1):
             self._terms[row] = means[row - 1]
             place(row, regressor.values(series), regressor.lag, self.length)

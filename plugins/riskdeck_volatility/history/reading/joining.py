@@ -8,6 +8,7 @@ import pandas as pd
 
 from riskdeck import Array, InputError, Table
 from riskdeck_volatility.history.reading import calendar, columns, units
+from riskdeck_volatility.history.reading.forecasts import read_forecasts
 from riskdeck_volatility.history.reading.layout import Layout
 from riskdeck_volatility.history.reading.maturities import SHORTEST_DAYS, settle_maturities, years_to_expiry
 
@@ -33,8 +34,10 @@ def join(
         volatility_table, layout, volatilities is not None, times[volatility_table]
     )
     rate_name = columns.rate_column(rate_table, layout, rates is not None, times[rate_table])
+    elsewhere = {name: prices.column(name, "data.forecasts") for name in layout.forecasts}
     taken = {
         times[prices],
+        *elsewhere.values(),
         *(quoted if volatilities is None else ()),
         *([rate_name or ""] if rates is None else ()),
     }
@@ -42,6 +45,7 @@ def join(
     if len(set(quoted)) < len(quoted) or price_name in taken:
         raise prices.error(
             "data.time, data.price, data.implied_vol and data.rate must name different columns"
+            + (", and none of data.forecasts" if elsewhere else "")
         )
 
     notes: list[str] = []
@@ -112,6 +116,11 @@ def join(
     years = np.reshape([years_to_expiry(each, days) for each in maturity], (len(quoted), len(days))).T
     quotes = np.where(np.isnan(years), np.nan, implied.reindex(days).to_numpy(dtype=float))
     notes += _missing_quote_notes(quoted, quotes)
+    if elsewhere and len(days) < usable:
+        raise prices.error("forecasts of daily returns do not suit data.frequency=weekly. Give weekly rows")
+    forecasts = {
+        name: read_forecasts(prices, column, dates[prices], days, notes) for name, column in elsewhere.items()
+    }
     # Newer data comes as one table, in which every column needs a name of its own.
     names = _distinct([times[prices], price_name, *quoted, rate_name or "rate"])
     settled = Layout(
@@ -122,10 +131,12 @@ def join(
         rate=layout.rate if rate_name is None else names[-1],
         implied_vol_unit=volatility_unit,
         rate_unit=rate_unit,
+        forecasts=layout.forecasts,
     )
     return {
         "dates": days,
         "priced": priced if len(days) == usable < len(priced) else None,
+        "forecasts": forecasts or None,
         "price": index.to_numpy(),
         "implied_vol": quotes,
         "maturity": years,

@@ -32,6 +32,8 @@ class Layout(Settings):
     start: str | None = None
     """The first date to use, as ``2000-01-31`` or a year."""
     end: str | None = None
+    forecasts: tuple[str, ...] = ()
+    """Columns of value at risk made elsewhere, for ``model=column``."""
 
     def validate(self) -> None:
         self.require(0 <= self.dividend_yield < 0.25, "dividend_yield", "a decimal such as 0.03")
