@@ -104,7 +104,7 @@ class CountFit(Fit):
         """The next ``horizon`` periods: by default four, or as many as the scenario covers.
 
         ``data`` may repeat, revise or just continue the training data; the estimates stay as they are.
-        ``scenario`` gives contagion series, covariates or the exposure in the coming periods; NaN if left open.
+        ``scenario`` gives other series or the exposure in the coming periods, with NaN where left open.
         With an exposure there are rates too; it stays at its last value beyond those given.
         Without ``rng``, every call gives the same numbers.
         """

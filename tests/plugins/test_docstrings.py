@@ -31,6 +31,7 @@ WITHOUT_SOURCE = {
     *("historical", "normal", "student_t", "black_scholes", "bayes_sv", "bates_surface", "plat"),
     *("column", "average", "scorecard", "boosting", "sklearn"),
     *("mortality_ensemble", "ast_dynamic"),
+    *("local_level", "count_ensemble", "vasicek"),
 }
 WITH_EXAMPLES = [
     ".".join(file.relative_to(root.parent).with_suffix("").parts).removesuffix(".__init__")

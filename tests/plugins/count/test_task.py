@@ -70,7 +70,7 @@ def test_alignment_respects_the_user_and_ignores_models_that_cannot_run():
 
 
 def test_the_default_backtest_forecasts_the_last_third_one_step_ahead():
-    run = evaluate(Naive(), DATA)
+    run = evaluate(Naive(), SimulatedCounts(periods=60).load())
     assert list(run.predictions["period"]) == list(DATA.periods[40:])
     assert run.metrics["test.rmse"] == pytest.approx(np.sqrt(np.mean(np.diff(DATA.counts)[39:] ** 2)))
     assert set(TASK.headline) <= set(run.metrics)
