@@ -17,7 +17,6 @@ from riskdeck_volatility.history.data import FEWEST_RETURNS, TASK, IndexHistory,
 from riskdeck_volatility.history.fit import ReturnFit, recent, require_returns
 from riskdeck_volatility.history.models.paths import check_paths, draw_seed
 from riskdeck_volatility.history.models.sv_forecast import StateFilter, normal_mixture_quantiles
-from riskdeck_volatility.history.models.sv_posterior import PHI_PRIOR, SIGMA_PRIOR, sv_density
 from riskdeck_volatility.history.predictive import QuantileGrid
 from riskdeck_volatility.history.simulated import history_of
 
@@ -80,7 +79,7 @@ class BayesSV(BayesianModel):
         history, sd = self._fitted(data)
         with pm.Model() as model:
             mu, level = pm.Normal("mu", 0, sd), pm.Normal("level", 2 * math.log(sd), 1)
-            phi, sigma = pm.Beta("phi", *PHI_PRIOR), pm.HalfNormal("sigma", SIGMA_PRIOR)
+            phi, sigma = pm.Beta("phi", 20, 1.5), pm.HalfNormal("sigma", 0.5)
             stationary = pm.Normal.dist(0, sigma / (1 - phi**2) ** 0.5)
             deviation = pm.AR("_deviation", [phi], sigma, init_dist=stationary, shape=len(history.returns))
             h = pm.Deterministic("log_variance", level + deviation)
@@ -88,6 +87,8 @@ class BayesSV(BayesianModel):
         return model
 
     def fast_density(self, data: IndexHistory) -> Density:
+        from riskdeck_volatility.history.models.sv_posterior import sv_density
+
         history, sd = self._fitted(data)
         return sv_density(history.returns, sd)
 

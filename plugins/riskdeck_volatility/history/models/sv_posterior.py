@@ -13,10 +13,11 @@ import scipy
 
 from riskdeck import Array
 from riskdeck.bayes import Density
+from riskdeck_volatility.pricing.jit import compiled
 
 _INFORMATION = 0.5
 """Fisher's information about a log variance in one normal return."""
-PHI_PRIOR, SIGMA_PRIOR = (20.0, 1.5), 0.5
+_PHI_PRIOR, _SIGMA_PRIOR = (20.0, 1.5), 0.5
 
 
 def sv_density(returns: Array, sd: float) -> Density:
@@ -29,7 +30,7 @@ def sv_density(returns: Array, sd: float) -> Density:
         scalars = {"mu": sd * point[0], "level": level + shift, "phi": phi, "sigma": sigma}
         return scalars | {"log_variance": h[: len(returns)] + shift}
 
-    start = np.r_[0, math.log(PHI_PRIOR[0] / PHI_PRIOR[1]), math.log(0.2), 0, np.zeros(posterior.size)]
+    start = np.r_[0, math.log(_PHI_PRIOR[0] / _PHI_PRIOR[1]), math.log(0.2), 0, np.zeros(posterior.size)]
     return Density(posterior.log_density, variables, start, jitter=0.5)
 
 
@@ -68,30 +69,24 @@ class _Posterior:
     @np.errstate(all="ignore")
     def log_density(self, point: Array) -> tuple[float, Array]:
         phi, sigma, level, h, level_sd, sds = self.states(point)
-        mu, count, (a, b) = point[0], len(self.returns), PHI_PRIOR
-        deviation, residuals = h - level, self.returns - mu
-        shocks, weighted = deviation[1:] - phi * deviation[:-1], residuals * np.exp(-h[:count])
-        squares = ((1 - phi**2) * deviation[0] ** 2 + shocks @ shocks) / sigma**2
-        total = a * np.log(phi) + b * np.log1p(-phi) + np.log(level_sd) + np.log(sds).sum()
-        total += (1 - self.size) * point[2] + 0.5 * (np.log1p(-(phi**2)) - (sigma / SIGMA_PRIOR) ** 2)
-        total -= 0.5 * (mu**2 + level**2 + squares + h[:count].sum() + residuals @ weighted)
-
-        # The gradient in the model's own variables.
-        d_h = np.append((phi**2 - 1) * deviation[0], -shocks)
-        d_h[:-1] += phi * shocks
-        d_h /= sigma**2
-        d_level = -level - d_h.sum()
-        d_h[:count] += 0.5 * (residuals * weighted - 1)
-        d_phi = (phi * deviation[0] ** 2 + shocks @ deviation[:-1]) / sigma**2 - phi / (1 - phi**2)
-        d_log_sigma = squares + 1 - self.size - (sigma / SIGMA_PRIOR) ** 2
+        mu, (a, b) = point[0], _PHI_PRIOR
+        total, squares, d_mu, d_phi, d_level, d_mean, d_h = _given_states(
+            self.returns, mu, level, phi, sigma, h
+        )
+        total += a * np.log(phi) + b * np.log1p(-phi) + np.log(level_sd) + np.log(sds).sum()
+        total += (1 - self.size) * point[2] + 0.5 * (np.log1p(-(phi**2)) - (sigma / _SIGMA_PRIOR) ** 2)
+        total -= 0.5 * (mu**2 + level**2 + squares)
+        d_phi -= phi / (1 - phi**2)
+        d_log_sigma = squares + 1 - self.size - (sigma / _SIGMA_PRIOR) ** 2
 
         # Back through the change of variables.
-        d_mean, variances = d_h.sum(), sds * sds
-        d_z = sds * scipy.fft.dct(d_h, norm="ortho")
-        d_level += d_mean * (1 - _INFORMATION * variances[0])
-        d_precisions = -variances * (d_z * (self.scores * sds + 0.5 * point[4:]) + 0.5)
-        d_precisions[0] -= d_mean * (self.mean - level) * _INFORMATION * variances[0] ** 2
-        flat, curved = d_precisions.sum() / sigma**2, d_precisions @ self.eigenvalues / sigma**2
+        gradient, d_coefficients = np.empty(len(point)), scipy.fft.dct(d_h, norm="ortho", overwrite_x=True)
+        flat, curved = _to_standardised(
+            d_coefficients, sds, self.scores, self.eigenvalues, point[4:], gradient[4:]
+        )
+        d_level += d_mean * (1 - _INFORMATION * sds[0] ** 2) - level
+        flat -= d_mean * (self.mean - level) * _INFORMATION * sds[0] ** 4
+        flat, curved = flat / sigma**2, curved / sigma**2
         long_run = sigma**2 / (1 - phi) ** 2
         d_log_long_run = (1 + d_level * level_sd * (point[3] - 2 * self.mean * level_sd)) * (
             0.5 * (1 - level_sd**2) * long_run / (long_run + 1 / _INFORMATION)
@@ -99,6 +94,47 @@ class _Posterior:
         d_phi += curved - 2 * (1 - phi) * flat + 2 * d_log_long_run / (1 - phi)
         d_log_sigma += 2 * (d_log_long_run - (1 - phi) ** 2 * flat - phi * curved)
         d_logit = d_phi * phi * (1 - phi) + a * (1 - phi) - b * phi
-        return float(total), np.concatenate(
-            [[weighted.sum() - mu, d_logit, d_log_sigma, d_level * level_sd], d_z]
+        gradient[:4] = d_mu - mu, d_logit, d_log_sigma, d_level * level_sd
+        return float(total), gradient
+
+
+@compiled
+def _given_states(
+    returns: Array, mu: float, level: float, phi: float, sigma: float, h: Array
+) -> tuple[float, float, float, float, float, float, Array]:
+    """The log-likelihood and the AR(1)'s standardised sum of squares.
+
+    Then the derivatives of the first less half the second: in μ, φ, the level, a shift of all h, and h.
+    """
+    d_h, precision, first = np.zeros(len(h)), 1 / (sigma * sigma), h[0] - level
+    d_h[0] = d_shift = (phi * phi - 1) * first * precision
+    squares, d_phi, total, d_mu = -d_shift * first, phi * first * first * precision, 0.0, 0.0
+    for t in range(1, len(h)):
+        shock = h[t] - level - phi * (h[t - 1] - level)
+        slope = shock * precision
+        squares, d_phi, d_shift = (
+            squares + slope * shock,
+            d_phi + slope * (h[t - 1] - level),
+            d_shift - (1 - phi) * slope,
         )
+        d_h[t - 1], d_h[t] = d_h[t - 1] + phi * slope, -slope
+    d_level = -d_shift
+    for t in range(len(returns)):
+        weighted = (returns[t] - mu) * math.exp(-h[t])
+        half_square = 0.5 * (returns[t] - mu) * weighted
+        total, d_mu, d_shift = total - 0.5 * h[t] - half_square, d_mu + weighted, d_shift + half_square - 0.5
+        d_h[t] += half_square - 0.5
+    return total, squares, d_mu, d_phi, d_level, d_shift, d_h
+
+
+@compiled
+def _to_standardised(
+    d_coefficients: Array, sds: Array, scores: Array, eigenvalues: Array, z: Array, d_z: Array
+) -> tuple[float, float]:
+    """Fill in ``d_z``, and sum the derivatives in the precisions: plainly, and times the eigenvalues."""
+    flat, curved = 0.0, 0.0
+    for j in range(len(z)):
+        d_z[j] = sds[j] * d_coefficients[j]
+        d_precision = -sds[j] * sds[j] * (d_z[j] * (scores[j] * sds[j] + 0.5 * z[j]) + 0.5)
+        flat, curved = flat + d_precision, curved + d_precision * eigenvalues[j]
+    return flat, curved
