@@ -69,18 +69,19 @@ def test_the_manuals_subclass_is_sampled_under_its_own_prior():
     """Against the built-in model's draws, weighted by the ratio of the two priors."""
     page = (ROOT / "docs/bayesian-defaults.md").read_text()
     exec(
-        re.search(r'title="half_normal.py"\n(.*?)^```', page, re.DOTALL | re.MULTILINE)[1],
+        re.search(r'title="log_normal.py"\n(.*?)^```', page, re.DOTALL | re.MULTILINE)[1],
         example := {"__name__": __name__},
     )
     data, priors = SimulatedCar(firms=64, periods=1).load(), {"intercept_prior": (0, 3), "beta_prior": (0, 3)}
-    fit = example["HalfNormalCar"](**priors, draws=2000).fit(data, 0)
-    built_in = Car(**priors, tau_prior=(0.5, 0.5), draws=5000).fit(data, 0).posterior.scalars
+    fit = example["LogNormalCar"](**priors).fit(data, 0)
+    built_in = Car(**priors, tau_prior=(1, 0.5), draws=2000).fit(data, 0).posterior.scalars
     tau = built_in["tau"].ravel()
-    weights = stats.halfnorm.pdf(tau**-0.5, scale=2) * tau**-1.5 / stats.gamma.pdf(tau, 0.5, scale=2)
+    weights, sd = (
+        stats.lognorm.pdf(tau, 1) / stats.expon.pdf(tau, scale=2),
+        fit.posterior.scalars["effect_sd"],
+    )
     assert fit.converged
-    # The gamma prior hardly reaches a large τ, so the comparison is of the posterior below 4.
-    own, weights = fit.posterior.scalars["tau"].ravel(), weights * (tau < 4)
-    assert np.mean(own[own < 4] ** -0.5) == pytest.approx(np.average(tau**-0.5, weights=weights), abs=0.1)
-    np.testing.assert_allclose(fit.posterior.scalars["effect_sd"].ravel() ** -2, own)
+    assert sd.mean() == pytest.approx(np.average(tau**-0.5, weights=weights), abs=0.1)
+    np.testing.assert_allclose(sd**-2, fit.posterior.scalars["tau"])
     assert fit.forecast()["forecast"].between(0, 1).all()
     assert not fit.plots()["prior_and_posterior"].axes[0].lines
