@@ -5,6 +5,7 @@ import pkgutil
 
 import pytest
 
+from riskdeck import MultiTaskModel
 from riskdeck.plugins.discovery import get_registry
 
 REQUIRED = {"data", "task", "fit", "sources", "simulated", "models", "template"}
@@ -19,4 +20,6 @@ def test_rooms(name):
     rooms = {module.name for module in pkgutil.iter_modules(importlib.import_module(package).__path__)}
     assert REQUIRED <= rooms <= REQUIRED | OPTIONAL
     models = [model for model in get_registry().models.values() if model.task == name]
+    # A model of two tasks sits in what they share.
+    models = [model for model in models if not issubclass(model, MultiTaskModel)]
     assert all(model.__module__.startswith(f"{package}.models.") for model in models)

@@ -37,8 +37,9 @@ if __name__ == "__main__":
     for name, model in get_registry().models.items():
         if name not in {folder.name for folder in FOLDERS}:
             folder = FIXTURES / f"fits-v{FORMAT_VERSION}" / name
-            settings = model().for_checks().to_dict()
+            settings = model().for_task(None).for_checks().to_dict()
             settings |= {"posterior_mb": 0.05} if "posterior_mb" in settings else {}
-            fit = model.from_dict(settings).fit(get_registry().tasks[model.task].example(), 0)
+            chosen = model.from_dict(settings)
+            fit = chosen.fit(get_registry().tasks[chosen.task].example(), 0)
             fit.save(folder)
             (folder / "expected.txt").write_text("".join(f"{value:.17g}\n" for value in expectations(fit)))

@@ -38,6 +38,8 @@ class AverageFit(Fit):
     members: tuple[Fit, ...]
     weights: tuple[float, ...]
 
+    composite: ClassVar[bool] = True
+
     @property
     def row_by_row(self) -> bool:  # type: ignore[override]
         return self.members[0].row_by_row
@@ -130,6 +132,7 @@ class Average(MultiTaskModel):
     """
 
     name: ClassVar[str] = "average"
+    required_setting: ClassVar[str] = "members"
 
     members: tuple[str, ...] = ()
     weights: Literal["equal", "learned"] | tuple[float, ...] = "equal"
@@ -165,9 +168,9 @@ class Average(MultiTaskModel):
         return None
 
     def fit(self, data: Data, rng: Seed = None) -> AverageFit:
-        self.require_suitable(data)
         model, rng = get_registry().matched(self, data), np.random.default_rng(rng)
         task = get_registry().tasks.find(model.task)
+        model.require_suitable(task.data_type.checked(data))
         members = list(task.align([member.for_task(task.name) for member in self.models()], data))
         fits = tuple(member.fit(data, rng) for member in members)
         if self.weights == "learned":

@@ -42,6 +42,7 @@ class Column(MultiTaskModel):
     """
 
     name: ClassVar[str] = "column"
+    required_setting: ClassVar[str] = "column"
     caveat: ClassVar[str] = (
         "riskdeck cannot know whether the forecasts in a column were made without seeing the test outcomes. "
         "If they saw them, their score is too good."
@@ -77,9 +78,10 @@ class Column(MultiTaskModel):
         return None
 
     def fit(self, data: Data, rng: Seed = None) -> Fit:
-        self.require_suitable(data)
         model = get_registry().matched(self, data)
-        return get_registry().tasks.find(model.task).fit_column(model, data, rng)
+        task = get_registry().tasks.find(model.task)
+        model.require_suitable(task.data_type.checked(data))
+        return task.fit_column(model, data, rng)
 
     def for_checks(self) -> Self:
         example = get_registry().tasks.find(self.task or self.usual_task()).example()

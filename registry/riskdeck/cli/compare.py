@@ -7,7 +7,10 @@ import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import TYPE_CHECKING
 
+import pandas as pd
+
 from riskdeck.cli.arguments import add_format
+from riskdeck.errors import InputError
 from riskdeck.tables.writing import printable, write_table
 
 if TYPE_CHECKING:
@@ -37,6 +40,7 @@ def add_ranking_arguments(parser: ArgumentParser) -> None:
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_ranking_arguments(parser)
+    parser.add_argument("--across", action="store_true", help="rank specifications over all the data sets")
     parser.add_argument("--all", action="store_true", help=f"print all of a table, not its {_ROWS} best rows")
     add_format(parser)
 
@@ -54,9 +58,34 @@ def rank(args: Namespace) -> tuple[Store, list[RunRecord], list[Leaderboard]]:
     return store, sweeps, compare_runs(store, runs, args.by, direction=args.direction, leaders=args.leaders)
 
 
+def _across(args: Namespace) -> int:
+    from riskdeck.comparison.across import rank_across
+
+    # No leaderboard needs a test of its own here.
+    store, _, boards = rank(Namespace(**vars(args) | {"leaders": 0}))
+    if not (rankings := rank_across(store, boards)):
+        raise InputError(
+            "--across needs backtests of one task on two data sets or more. Sweep with data.segment=[...] or "
+            "data.target=a,b,c."
+        )
+    rows = [row for ranking in rankings for row in ranking.rows]
+    if args.format == "table":
+        print("\n\n".join(map(str, rankings)))
+        return 0
+    for note in (note for ranking in rankings for note in ranking.notes):
+        print(f"note: {printable(note)}", file=sys.stderr)
+    if args.format == "json":
+        print(json.dumps(rows, indent=1, allow_nan=False))
+    else:
+        write_table(pd.json_normalize(rows), "csv")
+    return 0
+
+
 def run(args: Namespace) -> int:
     from riskdeck.comparison import export, format_leaderboards
 
+    if args.across:
+        return _across(args)
     _, _, boards = rank(args)
     if args.format == "json":
         print(json.dumps(export.to_records(boards), indent=1, allow_nan=False))

@@ -19,6 +19,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="even if it would be refused; this is recorded")
     parser.add_argument("--require-lead", action="store_true", help="only if it leads by more than chance")
     parser.add_argument("--scoring-only", action="store_true", help="keep no borrower's row in the version")
+    parser.add_argument(
+        "--segments", action="store_true", help="the run's specification, on all its segments"
+    )
     parser.add_argument("-n", "--dry-run", action="store_true", help="show the decision, and change nothing")
     parser.add_argument("--rollback", action="store_true", help="move the alias back to the version before")
     parser.add_argument("--version", type=int, help="move the alias to this existing version")
@@ -27,8 +30,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     if (args.run_id is not None) + args.rollback + (args.version is not None) != 1:
         raise InputError("Give one of: a run id, --rollback, or --version N.")
-    if args.run_id is None and (args.require_lead or args.scoring_only):
-        raise InputError("--require-lead and --scoring-only need a run id. A version is moved to as it is.")
+    if args.run_id is None and (args.require_lead or args.scoring_only or args.segments):
+        raise InputError(
+            "--require-lead, --scoring-only and --segments need a run id. A version stays as it is."
+        )
+    from riskdeck.lifecycle.joining import join_segments
     from riskdeck.lifecycle.promotion import Request, move_back, promote
     from riskdeck.tracking.store import Store, open_registry
 
@@ -43,7 +49,11 @@ def run(args: Namespace) -> int:
         outcome = move_back(open_registry(), request, args.version)
     else:
         store = Store()
-        outcome = promote(store, store.run(args.run_id), request, _tell)
+        chosen = store.run(args.run_id)
+        if args.segments:
+            chosen = join_segments(store, chosen, args.force)
+            _tell(f"The run {chosen.run_id[:8]} joins the segments' fits.")
+        outcome = promote(store, chosen, request, _tell)
     uri, number = f"models:/{args.name}@{args.alias}", outcome.move.version
     if args.dry_run:
         target = f"version {number}" if number else "a new version"

@@ -1,6 +1,7 @@
 """``riskdeck report``."""
 
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
 from pathlib import Path
 
 from riskdeck.cli.compare import add_ranking_arguments, positive, rank
@@ -22,10 +23,15 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
+    from riskdeck.comparison.across import rank_across
     from riskdeck.reporting import render_report
 
     store, (sweep, *earlier), boards = rank(args)
-    html = render_report(store, sweep, boards, earlier_sweeps=earlier, details=args.details)
+    across = []
+    # Some scores have no skill score, which `riskdeck compare --across` will say.
+    with suppress(InputError):
+        across = rank_across(store, boards)
+    html = render_report(store, sweep, boards, earlier_sweeps=earlier, details=args.details, across=across)
     try:
         args.out.parent.mkdir(parents=True, exist_ok=True)
         args.out.write_text(html, encoding="utf-8")

@@ -40,7 +40,8 @@ def compare_runs(
     requested = requested_criterion(by, direction, runs) if by is not None and finished else None
     boards = [board for group in _comparable_groups(runs) for board in _rank(group, requested)]
     _tell_apart(boards)
-    add_inference(store, boards, leaders)
+    if leaders != 0:
+        add_inference(store, boards, leaders)
     return boards
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -13,6 +15,7 @@ from riskdeck.storage.hashing import content_hash
 from riskdeck.storage.settings import Settings
 from riskdeck.storage.storable import Storable
 from riskdeck.tables.reading.roles import ColumnRole
+from riskdeck.tables.reading.selection import Selection
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -99,6 +102,21 @@ class Source(Settings, ABC):
     outcomes, so a sweep scores them on the same rows."""
     column_roles: ClassVar[tuple[ColumnRole, ...]] = ()
     """The columns by which ``suggest`` knows a table of this data."""
+
+    selection: ClassVar[Selection] = Selection()
+    """The user's ``data.where`` and ``data.segment``. The core applies them inside ``read_table``."""
+
+    def selecting(self, selection: Selection) -> Self:
+        chosen = copy.copy(self)
+        object.__setattr__(chosen, "selection", selection)
+        return chosen
+
+    def with_related(self, data: Any, others: Mapping[str, Any]) -> Data:
+        """Under ``data.segment``: one group's data, given the other groups' by name, for models that pool.
+
+        The task's ``splits`` must then cut the others off at each origin too.
+        """
+        return data
 
     @abstractmethod
     def load(self) -> Any:

@@ -98,6 +98,8 @@ class Fit(Storable, ABC):
     posterior: Any = None
     """A Bayesian fit's ``riskdeck.bayes.Posterior``, whose diagnostics, plots and draws the core logs."""
 
+    composite: ClassVar[bool] = False
+    """Whether it is made of other fits, and so is not of its task's own kind."""
     row_by_row: ClassVar[bool] = False
     """Whether ``forecast`` answers each row of newer data, in its order, rather than continuing it."""
 

@@ -29,6 +29,8 @@ class Model(Settings, ABC):
     group: ClassVar[str] = "model"
     name: ClassVar[str]
     task: ClassVar[str]
+    required_setting: ClassVar[str] = ""
+    """One without which the model means nothing. ``model=glob(*)`` takes it only where that is given."""
     caveat: ClassVar[str] = ""
     """What a verdict must add when this model is ranked."""
 

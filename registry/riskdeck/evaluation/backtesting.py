@@ -22,6 +22,7 @@ from riskdeck.contracts.predictive import Predictive
 from riskdeck.contracts.task import Split, Task
 from riskdeck.errors import InputError
 from riskdeck.evaluation.asking import extra_columns, in_sample, predict_fold
+from riskdeck.evaluation.segments import SEGMENT, SegmentedFit, Segments, stacked
 from riskdeck.metrics import merge_ties
 from riskdeck.plugins.discovery import get_registry
 from riskdeck.storage.arrays import Array
@@ -61,6 +62,12 @@ def evaluate(
     Evaluation
         The fit, the metrics, and a row for each prediction.
     """
+    if isinstance(data, Segments):
+        parts = {
+            name: evaluate(model, own, backtest, seed, on_fold, scored=_rows_of(scored, name))
+            for name, own in data.members.items()
+        }
+        return joined_evaluation(parts, data)
     registry = get_registry()
     model = registry.matched(model, data)
     task = registry.tasks.find(model.task)
@@ -79,6 +86,38 @@ def evaluate(
     evaluation.warnings = list(dict.fromkeys([*evaluation.warnings, *raised]))
     evaluation.metrics = _defined(evaluation.metrics)
     return evaluation
+
+
+def _rows_of(scored: pd.DataFrame | None, segment: str) -> pd.DataFrame | None:
+    return scored[scored[SEGMENT] == segment] if scored is not None and SEGMENT in scored else scored
+
+
+def joined_evaluation(parts: dict[str, Evaluation], data: Segments) -> Evaluation:
+    """One specification's evaluations on the groups of ``data`` as one, scored over all their rows."""
+    first, registry = next(iter(parts.values())), get_registry()
+    fit = SegmentedFit(
+        model=first.model,
+        columns=data.columns,
+        members={name: part.fit for name, part in parts.items()},
+        converged=all(part.fit.converged for part in parts.values()),
+        warnings=[f"{name}: {warning}" for name, part in parts.items() for warning in part.fit.warnings],
+    )
+    metrics = {"fit.converged": float(fit.converged)}
+    for key in ("fit.nobs", "test.nobs", "test.unconverged_folds", "test.unscored", "time.fit_s"):
+        if counts := [part.metrics[key] for part in parts.values() if key in part.metrics]:
+            metrics[key] = sum(counts)
+    if tables := {name: part.predictions for name, part in parts.items() if part.predictions is not None}:
+        metrics |= _score(
+            registry.metrics_of(registry.tasks.find(first.model.task)), stacked(tables), "test."
+        )
+    return Evaluation(
+        fit=fit,
+        backtest=first.backtest,
+        metrics=_defined(metrics),
+        predictions=stacked(tables) if tables else None,
+        warnings=[f"{name}: {warning}" for name, part in parts.items() for warning in part.warnings],
+        data=data,
+    )
 
 
 def backtest_splits(task: Task, data: Data, backtest: Backtest, seed: int) -> Iterable[Split]:

@@ -10,7 +10,6 @@ from typing import Any
 from riskdeck.contracts.fit import Fit
 from riskdeck.errors import InputError
 from riskdeck.lifecycle.gate import Decision, Gate
-from riskdeck.lifecycle.project import check_data_changes
 from riskdeck.runs import records
 from riskdeck.runs.records import RunRecord
 from riskdeck.tracking import location, version_files
@@ -28,6 +27,7 @@ from riskdeck.tracking.model_registry import (
     check_alias,
     check_name,
 )
+from riskdeck.tracking.project import check_data_changes
 from riskdeck.tracking.provenance import provenance_tags
 from riskdeck.tracking.store import Store
 

@@ -13,11 +13,11 @@ import pandas as pd
 
 from riskdeck.errors import InputError
 from riskdeck.evaluation import evaluate
-from riskdeck.lifecycle.project import check_data_changes, load_in, project_folder, recorded_spec
 from riskdeck.limits import cap_threads
 from riskdeck.runs.records import RunRecord
 from riskdeck.runs.versions import all_versions
 from riskdeck.tracking.files import read_predictions, read_record
+from riskdeck.tracking.project import check_data_changes, load_in, project_folder, recorded_spec
 from riskdeck.tracking.store import Store
 
 TOLERANCE = 1e-9

@@ -14,12 +14,12 @@ from riskdeck.contracts.evaluation import Evaluation
 from riskdeck.contracts.fit import Fit
 from riskdeck.errors import InputError, StoreError
 from riskdeck.evaluation import evaluate
-from riskdeck.lifecycle.project import load_in, project_folder, recorded_spec
 from riskdeck.limits import cap_threads
 from riskdeck.plugins.discovery import get_registry
 from riskdeck.runs.records import RunRecord
 from riskdeck.runs.specification import RunSpec, part_groups, source_from_config
 from riskdeck.tracking.files import read_predictions, read_record
+from riskdeck.tracking.project import load_in, project_folder, recorded_spec
 from riskdeck.tracking.store import Store
 
 _FILE_SETTINGS = ("path", "read")

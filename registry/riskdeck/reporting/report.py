@@ -15,9 +15,11 @@ import jinja2
 from markupsafe import Markup, escape
 
 from riskdeck.comparison import Leaderboard, cells
+from riskdeck.comparison.across import Across
+from riskdeck.reporting.heat_map import heat_map
 from riskdeck.reporting.runs import RunSection, choose_detailed, describe_run, image_uri, is_wide
 from riskdeck.reporting.standings import standings_of
-from riskdeck.reporting.tables import facts, shown_table, stored_tables
+from riskdeck.reporting.tables import ShownTable, facts, shown_table, stored_tables
 from riskdeck.runs import records
 from riskdeck.runs.records import RunRecord
 from riskdeck.runs.versions import VERSION
@@ -39,6 +41,7 @@ def render_report(
     draw_missing_plots: bool = True,
     earlier_sweeps: Sequence[RunRecord] = (),
     details: int | None = None,
+    across: Sequence[Across] = (),
 ) -> str:
     """One HTML page with no script and no outside reference.
 
@@ -61,6 +64,10 @@ def render_report(
         version=VERSION,
         statuses=Counter(run.status for run in runs),
         standings=[standings_of(board) for board in shown],
+        across=[
+            (each, _ranking_table(each), heat_map(each.skills) if draw_missing_plots else None)
+            for each in across
+        ],
         legend=cells.legend(shown),
         hidden_boards=len(boards) - len(shown),
         datasets=_datasets(store, shown, sections),
@@ -75,6 +82,13 @@ def render_report(
         ),
         commands=list(dict.fromkeys(about["command"] for _, about in sweeps[::-1] if about.get("command"))),
         versions=_versions(runs),
+    )
+
+
+def _ranking_table(across: Across) -> ShownTable:
+    table = across.table()
+    return shown_table(
+        across.title, list(table), iter(table.to_numpy()), _BOARDS, "`riskdeck compare --across`"
     )
 
 

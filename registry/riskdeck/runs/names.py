@@ -30,6 +30,8 @@ def run_name(params: Mapping[str, str], keys: Iterable[str]) -> str:
 
 
 def _short_form(key: str, value: str) -> str:
+    if key == "data.groups":
+        return f"group={value[1:-1]}"
     # data.seed keeps its prefix, to differ from the sweep's own seed.
     name = key if key == "data.seed" else key.removeprefix("model.").removeprefix("data.")
     return f"{name}={value.rpartition('/')[2] if _FILE_PATH.fullmatch(value) else value}"

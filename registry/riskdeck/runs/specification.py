@@ -20,6 +20,7 @@ from riskdeck.plugins.discovery import get_registry
 from riskdeck.runs.overrides import flatten, override_text, param_text
 from riskdeck.storage.hashing import content_hash
 from riskdeck.storage.settings import default_values, field_types
+from riskdeck.tables.reading.selection import Selection
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,8 @@ class RunSpec:
         source: Any = self.source
         if "forecasts" not in field_types(type(source)) or set(columns) <= set(source.forecasts):
             return self
-        return replace(self, source=replace(source, forecasts=sorted({*source.forecasts, *columns})))
+        reading = replace(source, forecasts=sorted({*source.forecasts, *columns}))
+        return replace(self, source=reading.selecting(source.selection))
 
     def to_config(self) -> dict[str, Any]:
         return {
@@ -130,7 +132,16 @@ def member_from_config(group: str, values: Mapping[str, Any], **parts: Source) -
     for part in parts:
         if part not in field_types(source):
             raise InputError(f"{group}={source.name} takes no {part}. Remove {part}=...")
-    return source.from_dict(settings | parts)
+    chosen = {key: settings.pop(key) for key in selection_keys(source) if key in settings}
+    built = source.from_dict(settings | parts)
+    return built.selecting(selection) if (selection := Selection.from_dict(chosen)) else built
+
+
+def selection_keys(source: type[Source]) -> list[str]:
+    """Those that the core adds to a source of a file, unless it has settings of the same names."""
+    own = field_types(source)
+    reads_file = source.group == "data" and ("path" in own or "read" in own)
+    return [key for key in field_types(Selection) if reads_file and key not in own]
 
 
 def source_from_config(config: Mapping[str, Any]) -> Source:
@@ -142,4 +153,5 @@ def source_to_config(source: Source) -> dict[str, Any]:
     groups = part_groups()
     own = {key: value for key, value in source.to_dict().items() if key not in groups}
     parts = {group: {"name": part.name, **part.to_dict()} for group, part in parts_of(source).items()}
+    own |= {key: value for key, value in source.selection.to_dict().items() if value}
     return {"data": {"name": source.name, **own}, **parts}

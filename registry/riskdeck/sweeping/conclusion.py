@@ -11,8 +11,9 @@ from dataclasses import replace
 from itertools import accumulate
 
 from riskdeck.comparison import compare_runs, format_leaderboards
+from riskdeck.comparison.across import rank_across
 from riskdeck.contracts.evaluation import Findings
-from riskdeck.errors import StoreError
+from riskdeck.errors import InputError, StoreError
 from riskdeck.reporting import render_report
 from riskdeck.reporting.mlflow_pages import results_as_markdown, views_of
 from riskdeck.runs import records
@@ -44,6 +45,12 @@ def conclude(request: Request, store: Store, job: Job, plan: Plan, not_run: Mapp
         if len(boards) > _PRINTED_BOARDS:
             print(f"\n... and {len(boards) - _PRINTED_BOARDS} more leaderboards: see `riskdeck compare`.")
     problems: dict[str, str] = {}
+    across = []
+    if request.study is None and len(runs) > len(boards):
+        # Some scores have no skill score, which `riskdeck compare --across` will say.
+        with _noting(problems, "the ranking over the data sets"), contextlib.suppress(InputError):
+            across = rank_across(store, boards)
+        print("".join(f"\n{ranking}\n" for ranking in across), end="")
     if not job.plots and request.options.plots != "none":
         with _noting(problems, "the leaders' plots"):
             for run in (
@@ -58,7 +65,9 @@ def conclude(request: Request, store: Store, job: Job, plan: Plan, not_run: Mapp
         with _noting(problems, "the study's analysis"):
             _analyse(request, store, job.sweep, plan, finished)
     with _noting(problems, "the report"):
-        html = render_report(store, job.sweep, boards, draw_missing_plots=request.options.plots != "none")
+        html = render_report(
+            store, job.sweep, boards, draw_missing_plots=request.options.plots != "none", across=across
+        )
         with store.adding_files(job.sweep) as folder:
             (folder / "report.html").write_text(html, encoding="utf-8")
     with _noting(problems, "the description"):

@@ -64,6 +64,14 @@ def tasks_of(composer: Composer, groups: Sequence[str], values: Sequence[str] = 
     return model_from_config(composer.with_values(groups, own)).for_task(None).task, data_task
 
 
+def _lacks_required_setting(overrides: Sequence[str]) -> bool:
+    given = {key_of(override): override.partition("=")[2] for override in overrides}
+    model = get_registry().models.get(given["model"])
+    return (
+        model is not None and bool(model.required_setting) and f"model.{model.required_setting}" not in given
+    )
+
+
 class Grid:
     """Hydra would abort the sweep on an override that one point lacks. Here it must suit at least one."""
 
@@ -94,6 +102,8 @@ class Grid:
             label = " ".join(shown).removeprefix("model=") or "the run"
             groups = [override for override in overrides if self._composer.loader.is_group(override)]
             values = tuple(override for override in overrides if override not in groups)
+            if by_pattern and _lacks_required_setting(overrides):
+                continue
             model_task, data_task = tasks_of(self._composer, groups, values)
             if data_task is None:
                 groups.append(f"data={get_registry().tasks.find(model_task).simulated_source.name}")
@@ -174,5 +184,8 @@ class Grid:
         return (
             [spec]
             if study is None
-            else [replace(spec, source=source) for source in study.sources(spec.source)]
+            else [
+                replace(spec, source=source.selecting(spec.source.selection))
+                for source in study.sources(spec.source)
+            ]
         )

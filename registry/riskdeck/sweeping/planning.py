@@ -17,6 +17,7 @@ from riskdeck.sweeping.fairness import as_fair_contests
 from riskdeck.sweeping.grid import Candidate, Grid
 from riskdeck.sweeping.quoting import key_of
 from riskdeck.sweeping.request import Request
+from riskdeck.sweeping.segmenting import by_group
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,8 @@ class Plan:
 
 def make_plan(request: Request, datasets: Datasets) -> Plan:
     grid = Grid(request)
-    candidates, skipped = grid.candidates(), grid.skipped
+    skipped = grid.skipped
+    candidates = by_group(grid.candidates(), datasets, skipped)
     suited, faulty, first_folds = [], [], _FirstFolds(datasets)
     for candidate in candidates:
         data, _ = datasets.load(candidate.spec.source)

@@ -9,8 +9,9 @@ from hydra.core.config_store import ConfigStore
 from omegaconf import MISSING
 
 from riskdeck.contracts.backtest import Backtest
+from riskdeck.contracts.data import Source
 from riskdeck.plugins.discovery import get_registry
-from riskdeck.runs.specification import part_groups
+from riskdeck.runs.specification import part_groups, selection_keys
 from riskdeck.storage.settings import Settings, default_values, field_types
 
 
@@ -31,7 +32,8 @@ def register_schemas() -> None:
 def _node(settings: type[Settings]) -> dict[str, Any]:
     defaults = default_values(settings)
     parts = part_groups() if settings.group == "data" else []
-    return {name: defaults.get(name, MISSING) for name in field_types(settings) if name not in parts}
+    node = {name: defaults.get(name, MISSING) for name in field_types(settings) if name not in parts}
+    return node | dict.fromkeys(selection_keys(settings) if issubclass(settings, Source) else ())
 
 
 def open_setting(override: str) -> str | None:

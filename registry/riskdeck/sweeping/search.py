@@ -5,6 +5,7 @@ from __future__ import annotations
 import enum
 import math
 from dataclasses import dataclass
+from unittest import mock
 
 from omegaconf import DictConfig
 
@@ -68,7 +69,10 @@ class Search:
         trial = _Trial(job, best if isinstance(best, int | float) else None)
         try:
             # Of two overrides of a key, the later holds.
-            composer.multirun(trial, [*defaults, *self._overrides])
+            # The grid sampler stops its study after the last trial. Hydra allows for that only if it
+            # succeeded.
+            with mock.patch("optuna.study.Study.stop"):
+                composer.multirun(trial, [*defaults, *self._overrides])
         except FailedTrial:
             pass  # More have failed than the user allows.
         except (ValueError, RuntimeError) as error:

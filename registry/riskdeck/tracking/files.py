@@ -102,8 +102,8 @@ def write_results(folder: Path, evaluation: Evaluation) -> None:
 def draw_plots(evaluation: Evaluation) -> dict[str, Figure]:
     fit = evaluation.fit
     plots = fit.plots()
-    # A task's plots may rely on its own kind of fit, which an average is not.
-    with suppress(*(() if fit.components()[0][1] is fit else (AssertionError, AttributeError))):
+    # A task's plots may rely on its own kind of fit, which a composite one is not.
+    with suppress(*[AssertionError, AttributeError] * fit.composite):
         plots = get_registry().tasks.find(fit.model.task).plots(evaluation) | plots
     if fit.posterior is not None:
         plots |= fit.posterior.plots()

@@ -33,7 +33,14 @@ _NOT_IN_KEYS = r"[^\w.-]+"
 
 
 def start_child(
-    store: Store, sweep: RunRecord, name: str, spec: RunSpec, data: Data, data_hash: str, owner: str
+    store: Store,
+    sweep: RunRecord,
+    name: str,
+    spec: RunSpec,
+    data: Data,
+    data_hash: str,
+    owner: str,
+    kind: str = "run",
 ) -> RunRecord:
     """Open the run, with all that identifies it should it go no further."""
     # MLflow shows them in this order.
@@ -41,7 +48,7 @@ def start_child(
         records.MODEL: spec.model.name,
         records.DATA_LABEL: data.label,
         records.TASK: spec.model.task,
-        records.KIND: "run",
+        records.KIND: kind,
         records.VERSIONS: json.dumps(all_versions()),
         records.DATA_HASH: data_hash,
         records.PARENT: sweep.run_id,

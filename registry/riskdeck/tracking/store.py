@@ -163,7 +163,7 @@ class Store:
         """A run for each point of a sweep: its children, and the earlier runs that it reused."""
         about = self.read_json(sweep, SWEEP_FILE) or {}
         reused, lost = set(about.get("reused", ())), set(about.get("lost", ()))
-        runs = self.search([sweep.experiment_id], {KIND: "run"} if reused else {PARENT: sweep.run_id})
+        runs = self.search([sweep.experiment_id], {KIND: "run"} | ({} if reused else {PARENT: sweep.run_id}))
         return one_per_point(
             run
             for run in runs

@@ -88,6 +88,7 @@ class Sklearn(FirmModel, PreparedModel):
     """
 
     name: ClassVar[str] = "sklearn"
+    required_setting: ClassVar[str] = "estimator"
 
     estimator: Any = ""
     params: dict[str, Any] = field(default_factory=dict)

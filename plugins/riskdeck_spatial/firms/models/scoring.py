@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import Array, Bernoulli, Model, MultiTaskModel, Normal, Predictive, Seed, Storable
+from riskdeck_spatial.default.data import DefaultData
 from riskdeck_spatial.default.fit import DefaultFit
 from riskdeck_spatial.default.models.logistic import information, score_design, with_bounds
 from riskdeck_spatial.firms.data import FirmData, FirmQuery
@@ -29,7 +30,7 @@ class FirmModel(MultiTaskModel):
 
     def for_data(self, data: FirmData) -> Self:
         """For the start of ``fit``."""
-        require_variation(FirmData.checked(data))
+        require_variation(data if isinstance(data, FirmData) else DefaultData.checked(data))
         model = self.for_task("rating" if isinstance(data, RatingData) else "default")
         model.require_suitable(data)
         return model

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
+from contextvars import ContextVar
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +20,11 @@ from riskdeck.tables.reading.origin import Origin
 from riskdeck.tables.reading.table import Table
 from riskdeck.tables.reading.unpacking import unpack
 from riskdeck.tables.reading.workbook import read_sheet
+
+READER: ContextVar[Callable[[Origin], Table]] = ContextVar(
+    "reader", default=lambda origin: Table(read_file(origin))
+)
+"""Replaced while a source loads, so that any source, a stranger's too, gets only the selected rows."""
 
 
 def read_table(
@@ -48,7 +55,8 @@ def read_table(
     if isinstance(source, pd.DataFrame):
         origin = Origin("the data frame", options, prefix)
         return Table(Contents(frame_columns(source, origin), np.arange(len(source)), origin))
-    return Table(read_file(Origin(str(source), options, prefix)))
+    origin = Origin(str(source), options, prefix)
+    return READER.get()(origin)
 
 
 def read_file(origin: Origin) -> Contents:

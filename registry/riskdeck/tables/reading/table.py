@@ -44,8 +44,8 @@ class Table:
     ``read_table`` makes one.
     """
 
-    def __init__(self, contents: Contents, rows: Array | None = None) -> None:
-        self._contents = contents
+    def __init__(self, contents: Contents, rows: Array | None = None, hidden: tuple[str, ...] = ()) -> None:
+        self._contents, self._hidden = contents, hidden
         self._origin = contents.origin
         self._rows = np.arange(len(contents.lines)) if rows is None else rows
         self.name = contents.origin.name
@@ -68,7 +68,7 @@ class Table:
     @property
     def columns(self) -> list[str]:
         """The names, all different. A column without a heading is ``column<position>``."""
-        return list(self._contents.names.columns)
+        return [name for name in self._contents.names.columns if name not in self._hidden]
 
     def find(self, *names: str) -> str | None:
         """The first of ``names`` that the table has, as the table spells it."""
@@ -117,7 +117,7 @@ class Table:
         for name, column in self._contents.names.columns.items():
             if column.kind == "period" or (column.kind == "text" and len(self) == len(self._contents.lines)):
                 continue
-            if column in self._contents.period_parts:
+            if column in self._contents.period_parts or name in self._hidden:
                 continue
             mark = self._contents.decimal_mark(column) or "point"
             invalid = np.isnan(self._contents.numbers(column, mark).values[self._rows]) & ~self.missing(name)
@@ -223,7 +223,11 @@ class Table:
 
     def select(self, keep: Array) -> Table:
         """The rows where ``keep`` is true. They keep their line numbers in messages."""
-        return Table(self._contents, self._rows[keep])
+        return Table(self._contents, self._rows[keep], self._hidden)
+
+    def hiding(self, *columns: str) -> Table:
+        """With these columns no longer listed, so that no source takes them for an input."""
+        return Table(self._contents, self._rows, (*self._hidden, *map(self.column, columns)))
 
     def error(self, problem: str, column: str | None = None, row: int | None = None) -> InputError:
         """``<file>, column 'x', row 7: '<cell>' <problem>.`` where ``row`` is a position in this table."""

@@ -47,7 +47,8 @@ def test_a_target_with_one_class_is_refused(model):
 
 def test_collinear_and_constant_covariates_are_named():
     frame = borrowers(50)[0].assign(other=np.arange(50) % 7)
-    with pytest.raises(InputError, match="covariates a, b, c are collinear"):
-        Logit().fit(defaults(frame.assign(c=1e6 * frame["a"] - 3e6 * frame["b"] + 4)))
-    with pytest.raises(InputError, match="'c' is constant"):
-        Logit().fit(defaults(frame.assign(c=0.1)))
+    plain = Logit().fit(defaults(frame))
+    for values, reason in ((1e6 * frame["a"] - 3e6 * frame["b"] + 4, "collinear"), (0.1, "constant")):
+        fit = Logit().fit(defaults(frame.assign(c=values)))
+        assert [(reason in warning, warning[-4:]) for warning in fit.warnings] == [(True, ": c.")]
+        np.testing.assert_allclose(fit.estimates, plain.estimates)

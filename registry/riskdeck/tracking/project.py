@@ -9,6 +9,7 @@ from typing import Any
 
 from riskdeck.contracts.data import Data, Source
 from riskdeck.errors import InputError
+from riskdeck.evaluation.loading import Loader
 from riskdeck.plugins.discovery import get_registry
 from riskdeck.runs.overrides import flatten
 from riskdeck.runs.specification import RunSpec, part_groups
@@ -48,9 +49,9 @@ def project_folder(store: Store, record: Mapping[str, Any]) -> Path:
     return then if relative and not any(_is_file(here / name) for name in relative) else here
 
 
-def load_in(folder: Path, source: Source) -> Data:
+def load_in(folder: Path, source: Source, loader: Loader | None = None) -> Data:
     with contextlib.chdir(folder):
-        return source.load()
+        return (loader or Loader()).load(source)
 
 
 def _is_file(path: Path) -> bool:
