@@ -97,7 +97,8 @@ def scale(rows=1_000_000):
     with tempfile.TemporaryDirectory() as folder:
         book.to_csv(Path(folder, "book.csv"), index_label="id")
         del book
-        line = "run -m model=logit,scorecard,boosting data=firms data.path=book.csv data.categories=true data.missing=indicator"
+        line = "run -m model=logit,scorecard,boosting data=firms data.path=book.csv"
+        line += " data.categories=true data.missing=indicator"
         started = time.perf_counter()
         subprocess.run([sys.executable, "-m", "riskdeck", *shlex.split(line)], cwd=folder, check=True)
     report(

@@ -26,7 +26,8 @@ def test_every_model_has_one():
 
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: f"{folder.parent.name}/{folder.name}")
-def test_it_opens_and_forecasts_as_it_did(folder):
+def test_it_opens_and_forecasts_as_it_did(folder, monkeypatch):
+    monkeypatch.setenv("RISKDECK_ANY_SKLEARN", "1")
     fit = load_fit(folder)
     expected = [float(line) for line in (folder / "expected.txt").read_text().split()]
     assert fit.model.name == folder.name

@@ -69,7 +69,7 @@ class AverageFit(Fit):
             asked.append(query)
             return self.predict(query, rng)
 
-        stand_in.predict = predict
+        stand_in.predict = predict  # type: ignore[method-assign]
         # Some members expect their own kind of distribution, or more history than the stand-in has.
         with suppress(AttributeError, InputError):
             pooled = stand_in.forecast(horizon, data, rng)

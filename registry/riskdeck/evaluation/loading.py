@@ -119,7 +119,8 @@ class Loader:
         return loaded
 
     def _with_related(self, source: Source, group: str) -> Data:
-        data, others = self._alone(source, group), {}
+        data = self._alone(source, group)
+        others: dict[str, Data] = {}
         if type(source).with_related is Source.with_related:
             return data
         for name in self._all_groups(source):

@@ -79,7 +79,7 @@ def test_predict_routes_each_row_to_its_segments_fit(command):
     answer = fit.forecast(data=fit.new_data(read_table(asked)))
     assert answer["id"].tolist() == list("zyxw")
     assert (answer["forecast"] > 0.5).tolist() == [True, False, False, True]
-    with pytest.raises(InputError, match="row 1: 'other' is in the segment 'other', which has no fit"):
+    with pytest.raises(InputError, match="row 0: 'other' is in the segment 'other', which has no fit"):
         fit.new_data(read_table(asked.assign(kind="other")))
 
 
