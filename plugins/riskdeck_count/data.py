@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -47,6 +47,8 @@ class CountData(Data):
         Forecasts of each period's count that were made elsewhere; NaN where there is none.
     ahead : dict, optional
         The exposure and those forecasts in the periods after the last count, as far as they are known.
+    related : ndarray, optional
+        The total count of the other segments, from the first period for as long as it is known.
 
     Examples
     --------
@@ -69,6 +71,7 @@ class CountData(Data):
     exposure_name: str = field(default="exposure", compare=False)
     forecasts: dict[str, Array] | None = field(default=None, metadata={"optional": True})
     ahead: dict[str, Array] | None = field(default=None, metadata={"optional": True})
+    related: Array | None = field(default=None, metadata={"optional": True})
 
     @classmethod
     def from_frame(
@@ -152,7 +155,19 @@ class CountData(Data):
             exposure=None if self.exposure is None else self.exposure[start:stop].copy(),
             forecasts=self.forecasts and {name: x[start:stop].copy() for name, x in self.forecasts.items()},
             ahead=None,
+            related=None if self.related is None else self.related[start:stop].copy(),
         )
+
+    def among(self, others: Iterable[CountData]) -> CountData:
+        """With the total of those ``others`` that cover all of these periods as its related series."""
+        covering = []
+        for other in others:
+            ours, theirs = self.timeline, other.timeline
+            start, misaligned = divmod(ours.ordinal - theirs.ordinal, ours.stride)
+            alike = (ours.code, ours.stride) == (theirs.code, theirs.stride) and not misaligned
+            if alike and 0 <= start <= len(other) - len(self):
+                covering.append(other.counts[start : start + len(self)])
+        return replace(self, related=np.sum(covering, axis=0)) if covering else self
 
     def keeping(self, names: Collection[str]) -> CountData:
         """The same counts with only the named contagion series and covariates."""
@@ -213,11 +228,17 @@ class CountData(Data):
             name: np.r_[before.get(name, np.full(kept, np.nan))[:kept], values]
             for name, values in (newer.forecasts or {}).items()
         }
+        related = newer.related
+        if kept:
+            related = None if self.related is None else self.related[:kept]
+            if related is not None and newer.related is not None and len(related) == kept:
+                related = np.r_[related, newer.related]
         if self.exposure is not None:
             exposure = np.r_[self.exposure[:kept], newer.sizes()]
         return replace(
             newer.keeping(self.regressors),
             exposure=exposure,
+            related=related,
             forecasts=forecasts or None,
             timeline=old if joins else replace(new, stride=old.stride),
             counts=np.r_[self.counts[:kept], newer.counts],

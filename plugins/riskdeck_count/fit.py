@@ -125,7 +125,7 @@ class CountFit(Fit):
             sizes = history.sizes(query.steps)
             rates = zip(("rate", "rate_lower", "rate_upper"), numbers.values(), strict=True)
             numbers |= {"exposure": sizes} | {name: values / sizes for name, values in rates}
-        return pd.DataFrame(keys | numbers | self._forecast_columns(query))
+        return pd.DataFrame(keys | numbers | dict(self._forecast_columns(query)))
 
     def forecast_keys(self) -> dict[str, type]:
         return {"period": str, "horizon": int}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -48,6 +49,9 @@ class CountsFile(Source):
     def load(self) -> CountData:
         settings = {name: value for name, value in self.to_dict().items() if name not in ("path", "read")}
         return CountData.from_frame(read_table(self.path, self.read), **settings)
+
+    def with_related(self, data: CountData, others: Mapping[str, CountData]) -> CountData:
+        return data.among(others.values())
 
     def series_names(self) -> list[str]:
         """Every series of counts in the file."""

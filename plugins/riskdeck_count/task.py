@@ -13,17 +13,20 @@ import pandas as pd
 from riskdeck import (
     Array,
     Backtest,
+    Column,
     Evaluation,
     InputError,
     Metric,
     Model,
     Predictive,
+    Seed,
     Split,
     Task,
     time_splits,
 )
 from riskdeck_count.data import CountData, CountQuery
 from riskdeck_count.fit import CountFit, CountModel, longest_shared_presample
+from riskdeck_count.models.column import fit_column
 from riskdeck_count.predictive.distribution import CountPredictive
 from riskdeck_count.simulated import SimulatedCounts
 
@@ -106,6 +109,9 @@ class CountTask(Task):
     def extra_columns(self, fit: Any, train: CountData, predictive: Any) -> dict[str, Array | float]:
         return {"sd": np.sqrt(predictive.variance())} if isinstance(predictive, CountPredictive) else {}
 
+    def fit_column(self, model: Column, data: CountData, rng: Seed) -> CountFit:
+        return fit_column(model, data)
+
     def align(self, models: Sequence[Any], data: CountData) -> Sequence[Model]:
         """Set ``presample``, wherever the user left it alone, to the most that any of the models needs."""
         affordable = longest_shared_presample(data)
@@ -158,6 +164,7 @@ class CountTask(Task):
         return replace(
             data,
             counts=changed(data.counts),
+            related=None if data.related is None else changed(data.related),
             exposure=None if data.exposure is None else changed(data.exposure, known + 1),
             contagion={name: changed(values) for name, values in data.contagion.items()},
             covariates={name: changed(values) for name, values in data.covariates.items()},

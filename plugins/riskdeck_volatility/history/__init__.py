@@ -9,7 +9,8 @@ from riskdeck_volatility.history.models.bayes_sv import BayesSV
 from riskdeck_volatility.history.models.diffusion.cir_proxy import CirProxy
 from riskdeck_volatility.history.models.diffusion.heston_iterative import HestonIterative
 from riskdeck_volatility.history.models.diffusion.heston_ml import HestonML
-from riskdeck_volatility.history.models.garch import Garch
+from riskdeck_volatility.history.models.ewma import Ewma
+from riskdeck_volatility.history.models.garch import FilteredHistorical, Garch
 from riskdeck_volatility.history.simulated import SimulatedIndex
 from riskdeck_volatility.history.sources import SP500, IndexHistoryFile
 from riskdeck_volatility.history.task import IndexHistoryTask
@@ -21,7 +22,9 @@ MODELS: tuple[type[Model], ...] = (
     Historical,
     NormalReturns,
     StudentT,
+    Ewma,
     Garch,
+    FilteredHistorical,
     BayesSV,
 )
 TASKS: tuple[type[Task], ...] = (IndexHistoryTask,)
@@ -32,6 +35,8 @@ __all__ = [
     "SP500",
     "BayesSV",
     "CirProxy",
+    "Ewma",
+    "FilteredHistorical",
     "Garch",
     "HestonIterative",
     "HestonML",

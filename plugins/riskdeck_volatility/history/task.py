@@ -13,10 +13,12 @@ import pandas as pd
 from riskdeck import (
     Array,
     Backtest,
+    Column,
     Dependence,
     Evaluation,
     InputError,
     Predictive,
+    Seed,
     Source,
     Split,
     Task,
@@ -25,6 +27,7 @@ from riskdeck import (
 from riskdeck_volatility.history.data import FEWEST_RETURNS, TASK, IndexHistory, ReturnQuery
 from riskdeck_volatility.history.fit import ReturnFit
 from riskdeck_volatility.history.metrics import METRICS, overlap_of
+from riskdeck_volatility.history.models.column import fit_column
 from riskdeck_volatility.history.predictive import QuantileGrid
 from riskdeck_volatility.history.simulated import SimulatedIndex
 
@@ -149,6 +152,9 @@ class IndexHistoryTask(Task):
         self, fit: ReturnFit, train: IndexHistory, predictive: Predictive
     ) -> dict[str, Array | float]:
         return dict(QuantileGrid.of(predictive).risk_measures())
+
+    def fit_column(self, model: Column, data: IndexHistory, rng: Seed) -> ReturnFit:
+        return fit_column(model, data)
 
     def dependence(self, predictions: pd.DataFrame) -> Dependence:
         return Dependence("period", serial=True, overlap=overlap_of(predictions))

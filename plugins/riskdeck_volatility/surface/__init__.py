@@ -6,11 +6,12 @@ from riskdeck_volatility.surface.data import OptionQuery, OptionSurface
 from riskdeck_volatility.surface.fit import SurfaceFit
 from riskdeck_volatility.surface.models.black_scholes import BlackScholes
 from riskdeck_volatility.surface.models.heston.models import BatesSurface, HestonSurface
+from riskdeck_volatility.surface.models.ssvi import Ssvi
 from riskdeck_volatility.surface.simulated import SimulatedSurface
 from riskdeck_volatility.surface.sources import OptionChain, VolSurface
 from riskdeck_volatility.surface.task import OptionSurfaceTask
 
-MODELS: tuple[type[Model], ...] = (BlackScholes, HestonSurface, BatesSurface)
+MODELS: tuple[type[Model], ...] = (BlackScholes, Ssvi, HestonSurface, BatesSurface)
 TASKS: tuple[type[Task], ...] = (OptionSurfaceTask,)
 SOURCES: tuple[type[Source], ...] = (OptionChain, VolSurface, SimulatedSurface)
 METRICS: tuple[Metric, ...] = metrics.METRICS
@@ -23,6 +24,7 @@ __all__ = [
     "OptionQuery",
     "OptionSurface",
     "SimulatedSurface",
+    "Ssvi",
     "SurfaceFit",
     "VolSurface",
 ]

@@ -25,10 +25,10 @@ from riskdeck_count.models.states.filtering import (
 from riskdeck_count.models.states.fit import FilteredFit, no_default_warnings, seasonal_design
 
 _MEMBERS = 256
-_MEMORY, _TRUST = 0.98, 0.7
+_MEMORY, _TRUST = 0.99, 0.7
 """What is left of a period's evidence one period later, and the power to which it is raised."""
-_SCALES = (0.02, 0.9)
-_SEASON_SDS = (0.02, 0.5)
+_SCALES = (0.012, 0.8)
+_SEASON_SDS = (0.03, 0.6)
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)
 
 
@@ -63,7 +63,7 @@ class CountEnsemble(CountModel):
             history=data,
             first=first,
             season=data.timeline.season or 1,
-            statistics={"nobs": len(data) - first, "related_series": len(data.contagion)},
+            statistics={"nobs": len(data) - first},
             warnings=no_default_warnings(data),
         )
 
@@ -76,10 +76,10 @@ class CountEnsembleFit(FilteredFit):
         history = history.keeping(self.history.regressors)
         design = seasonal_design(history, horizon, self.season)
         parts = [design[1:]]
-        if history.contagion:
-            parts.append(_related_terms(history, design))
+        if len(total := _related_total(history)):
+            parts.append(_related_terms(history, total, design))
         parts += [self._covariate_term(history, name, horizon) for name in history.covariates]
-        members = _members(design.regressors.shape[1], bool(history.contagion), len(history.covariates))
+        members = _members(design.regressors.shape[1], bool(len(total)), len(history.covariates))
         terms = (np.hstack(each) for each in zip(*parts, strict=True))
         return _combined(history.counts, Design(design.offset, *terms), members)
 
@@ -97,15 +97,22 @@ def _combined(counts: Array, design: Design, members: Candidates) -> Forecasts:
     return pooled(forecasts, weights)
 
 
-def _related_terms(history: CountData, seasonal: Design) -> tuple[Array, Array, Array]:
+def _related_total(history: CountData) -> Array:
+    """Of the contagion series, or else of the other segments, which may end before newer counts do."""
+    if history.contagion:
+        return np.sum(list(history.contagion.values()), axis=0)
+    return np.empty(0) if history.related is None else history.related
+
+
+def _related_terms(history: CountData, total: Array, seasonal: Design) -> tuple[Array, Array, Array]:
     """The log of the related series' total at lags 0 to 2: as it was, as foreseen, and the doubt in that."""
-    periods, rows = len(history), len(seasonal.offset)
-    total = np.sum(list(history.contagion.values()), axis=0)
+    periods, rows = len(total), len(seasonal.offset)
     design = seasonal._replace(offset=np.zeros(rows))
     mean, dispersion = _combined(total, design, _members(design.regressors.shape[1], False, 0))
     doubt = np.log1p(dispersion + 1 / (mean + 1))
     foreseen = np.log(mean + 0.5) - doubt / 2
-    given = np.sum([scenario_values(history, name, rows - periods) for name in history.contagion], axis=0)
+    scenarios = [scenario_values(history, name, rows - periods) for name in history.contagion]
+    given = np.sum(scenarios, axis=0) if scenarios else np.full(rows - periods, np.nan)
     actual = np.log(np.r_[total, given] + 0.5)
     unknown = np.isnan(actual)
     actual[unknown] = foreseen[unknown]
@@ -129,7 +136,7 @@ def _members(seasons: int, related: bool, covariates: int) -> Candidates:
     noise, level, cycle = scale * np.sqrt(shares / shares.sum(axis=0))
     season = between(_SEASON_SDS, u[4]) * (u[5] > 0.2)
     effects = [season] * seasons
-    drift = [season * 0.3 * u[6] ** 2 / np.sqrt(max(seasons, 1))] * seasons
+    drift = [season * 0.15 * u[6] ** 2 / np.sqrt(max(seasons, 1))] * seasons
     if related:
         lagged = 0.3 * (u[10] > 0.7)
         effects += [0.7 * (u[9] > 0.3), lagged, lagged]
@@ -138,7 +145,7 @@ def _members(seasons: int, related: bool, covariates: int) -> Candidates:
     return Candidates(
         noise=noise,
         level=level,
-        slope=scale * 0.4 * np.maximum(2 * u[7] - 1, 0),
+        slope=scale * 0.3 * np.maximum(4 * u[7] - 3, 0),
         cycle=cycle,
         persistence=0.3 + 0.65 * u[8],
         effects=np.reshape(effects, (-1, _MEMBERS)).T,
