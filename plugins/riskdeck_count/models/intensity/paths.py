@@ -14,7 +14,7 @@ from riskdeck_count.models.intensity.recursion import Recursion
 from riskdeck_count.predictive.negative_binomial import LARGEST_INTENSITY, draw_counts
 
 _LARGEST_LOG = math.log(LARGEST_INTENSITY)
-_DRAWS, _SHRINKINGS, _ON_BOUND = 400, 20, 1e-6
+_DRAWS = 400
 
 
 def predictor(parameters: Parameters, data: CountData, draws: Array | None = None) -> Array:
@@ -37,21 +37,17 @@ def predictor(parameters: Parameters, data: CountData, draws: Array | None = Non
 def coefficient_draws(parameters: Parameters, covariance: Array, rng: np.random.Generator) -> Array:
     """Columns from the estimates' normal distribution, in mirrored pairs.
 
-    A pair that leaves the admissible region is drawn in towards the estimates, which keeps their mean. An
-    estimate on a bound, or without a standard error, stays as it is.
+    Where the feedback would be unstable, β is drawn in towards its estimate, and with it the part of the
+    other coefficients that moves with β. An estimate without a standard error stays as it is.
     """
-    equation, centre = parameters.equation, parameters.coefficients[:, None]
-    free = np.isfinite(covariance.diagonal()) & (equation.log_link | (centre[:, 0] > _ON_BOUND))
-    variances, vectors = np.linalg.eigh(np.where(free[:, None] & free, covariance, 0))
+    beta, centre = parameters.equation.beta, parameters.coefficients[:, None]
+    covariance = np.nan_to_num(covariance)
+    variances, vectors = np.linalg.eigh(covariance)
     noise = vectors * np.sqrt(np.maximum(variances, 0)) @ rng.standard_normal((len(centre), _DRAWS // 2))
-    noise[~free] = 0
-    limit = max(np.abs(centre[equation.beta]).sum(), 1)
-    for _ in range(_SHRINKINGS):
-        outside = (np.abs(centre) + np.abs(noise))[equation.beta].sum(axis=0) > limit
-        if not equation.log_link:
-            outside |= (np.abs(noise) > centre).any(axis=0)
-        noise[:, outside] *= 0.8
-    noise[:, outside] = 0
+    if parameters.equation.feedback_lags:
+        room = max(1 - np.abs(centre[beta]).sum(), 0)
+        excess = 1 - np.minimum(room / (np.abs(noise[beta]).sum(axis=0) + 1e-300), 1)
+        noise -= covariance[:, beta] @ np.linalg.pinv(covariance[beta, beta]) @ (noise[beta] * excess)
     return centre + np.hstack([noise, -noise])
 
 
@@ -96,7 +92,8 @@ def simulate(
     for t, size in enumerate(scale, memory):
         for (values, lag), coefficient in zip(terms, coefficients[equation.dynamic], strict=True):
             eta[t] += coefficient * values[t - lag]
-        eta[t] = np.minimum(eta[t], _LARGEST_LOG if equation.log_link else LARGEST_INTENSITY)
+        # Drawn coefficients can take a linear intensity below zero.
+        eta[t] = np.clip(eta[t], *((-np.inf, _LARGEST_LOG) if equation.log_link else (0, LARGEST_INTENSITY)))
         counts[t - memory] = draw_counts(size * equation.intensity(eta[t]), parameters.dispersion, rng)
         observed[t] = equation.on_link_scale(counts[t - memory] / size)
     return scale[:, None] * equation.intensity(eta[memory:]), counts

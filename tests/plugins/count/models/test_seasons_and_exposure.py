@@ -109,7 +109,8 @@ def test_uncertainty_widens_forecasts_with_feedback(seasonal, kind):
 def test_a_growing_book_has_a_flat_rate(model):
     (row,) = model.fit(book()).forecast().itertuples()
     assert (row.period, row.exposure) == ("2024", 3866)
-    assert row.rate == pytest.approx(0.035, abs=0.004)
+    pooled = book().summary()["rate"]
+    assert row.rate == pytest.approx(pooled, abs=2 * np.sqrt(pooled / book().exposure.sum()))
     assert row.rate_upper * 3866 == pytest.approx(row.upper)
 
 
