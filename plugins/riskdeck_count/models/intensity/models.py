@@ -119,7 +119,7 @@ class IntensityModel(CountModel):
         return assemble_fit(self, data, result)
 
     def recovery_case(self, rng: np.random.Generator) -> tuple[CountData, dict[str, float]]:
-        # Simulated periods have no calendar, and the lowest season is not known before they are drawn.
+        # The lowest season is not known before the counts are drawn, so they are drawn without seasons.
         return simulated_case(replace(self, seasonal=False)._equation, self.distribution == "negbin", rng)
 
 

@@ -6,7 +6,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from riskdeck import Timeline
 from riskdeck_count.data import CountData
 from riskdeck_count.models.intensity.equation import Equation
 from riskdeck_count.models.intensity.estimation import Parameters
@@ -22,6 +24,7 @@ def simulated_case(
     data = CountData(
         label="simulated",
         target="defaults",
+        timeline=Timeline(pd.Period("1800Q1")),
         counts=np.full(length, 10.0),
         contagion={"other": rng.negative_binomial(4, 0.4, length).astype(float)},
         covariates={"x": rng.standard_normal(length)},
