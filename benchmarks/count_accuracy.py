@@ -2,7 +2,7 @@
 
     python benchmarks/count_accuracy.py [design|report]
 
-The ensemble's constants were chosen on the ``design`` series, and frozen before ``report`` was first run.
+The ensemble's constants were chosen on the ``design`` series. docs/validation.md has the ``report``.
 """
 
 import sys
@@ -116,6 +116,10 @@ def series(part: str) -> Iterator[tuple[str, CountData]]:
             yield f"industries, {'sparse' if data.counts.mean() < 3 else 'dense'}", data
             if data.counts.mean() >= 10:
                 yield "industries, first six years", data.rows(0, 24)
+        dense, pick = [name for name in names[::2] if frame[name].mean() >= 3], np.random.default_rng(0)
+        for size in () if held_out else range(4, 12):
+            total = frame[pick.choice(dense, size, replace=False)].sum(axis=1)
+            yield "sums of industries", CountData.from_frame(frame[["quarter"]].assign(total=total))
     if held_out and (path := reference_file("data/counts/norway_sectors.csv")):
         names = CountsFile(path=str(path)).series_names()
         for name in names:

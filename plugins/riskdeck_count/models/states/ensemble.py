@@ -27,6 +27,7 @@ from riskdeck_count.models.states.fit import FilteredFit, no_default_warnings, s
 _MEMBERS = 256
 _MEMORY, _TRUST = 0.99, 0.7
 """What is left of a period's evidence one period later, and the power to which it is raised."""
+_TRUST_BETWEEN = 0.15
 _SCALES = (0.012, 0.8)
 _SEASON_SDS = (0.03, 0.6)
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)
@@ -92,9 +93,15 @@ class CountEnsembleFit(FilteredFit):
 
 
 def _combined(counts: Array, design: Design, members: Candidates) -> Forecasts:
-    forecasts = run_filter(counts, design, members)
-    weights = running_weights(log_masses(counts, forecasts), len(design.offset), _MEMORY, _TRUST)
-    return pooled(forecasts, weights)
+    """Within each half of the members, and then, more cautiously, between the halves."""
+
+    def weighted(forecasts: Forecasts, trust: float) -> Forecasts:
+        weights = running_weights(log_masses(counts, forecasts), len(design.offset), _MEMORY, trust)
+        return pooled(forecasts, weights)
+
+    halves = zip(*(np.hsplit(each, 2) for each in run_filter(counts, design, members)), strict=True)
+    both = np.stack([weighted(Forecasts(*half), _TRUST) for half in halves], axis=-1)
+    return weighted(Forecasts(*both), _TRUST_BETWEEN)
 
 
 def _related_total(history: CountData) -> Array:
@@ -125,7 +132,7 @@ def _related_terms(history: CountData, total: Array, seasonal: Design) -> tuple[
 
 @cache
 def _members(seasons: int, related: bool, covariates: int) -> Candidates:
-    """Points spread evenly over the prior, by Weyl's sequence."""
+    """Points spread evenly over the prior, by Weyl's sequence. The second half revert to a fixed level."""
     u = (np.arange(1, _MEMBERS + 1) * np.sqrt(_PRIMES)[:, None]) % 1
 
     def between(limits: tuple[float, float], share: Array) -> Array:
@@ -142,12 +149,13 @@ def _members(seasons: int, related: bool, covariates: int) -> Candidates:
         effects += [0.7 * (u[9] > 0.3), lagged, lagged]
     effects += [scale * (u[11] > 0.4) / np.sqrt(max(covariates, 1))] * covariates
     drift += [np.zeros(_MEMBERS)] * (len(effects) - seasons)
+    wanders = np.arange(_MEMBERS) < _MEMBERS // 2
     return Candidates(
         noise=noise,
-        level=level,
-        slope=scale * 0.3 * np.maximum(4 * u[7] - 3, 0),
-        cycle=cycle,
-        persistence=0.3 + 0.65 * u[8],
+        level=level * wanders,
+        slope=scale * 0.3 * np.maximum(4 * u[7] - 3, 0) * wanders,
+        cycle=np.where(wanders, cycle, np.hypot(cycle, level)),
+        persistence=np.where(wanders, 0.3 + 0.65 * u[8], 0.7 + 0.23 * u[8]),
         effects=np.reshape(effects, (-1, _MEMBERS)).T,
         drift=np.reshape(drift, (-1, _MEMBERS)).T,
     )
