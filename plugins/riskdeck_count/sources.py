@@ -113,7 +113,13 @@ def _candidate_settings(table: Table) -> list[dict[str, Any]]:
     groups = {
         name: found for name, found in labels.items() if 0 < len(found) <= min(_MOST_SERIES, len(table) / 4)
     }
-    candidates = _with_exposure(table, time, counts) + [{"time": time, "target": name} for name in counts[:1]]
+    books = _with_exposure(table, time, counts)
+    candidates = books + [{"time": time, "target": name} for name in counts[:1]]
+    candidates += [
+        book | {"series": name, "value": book["target"], "target": found[0]}
+        for book in books
+        for name, found in groups.items()
+    ]
     if len(numeric) == 1:
         candidates += [
             {"time": time, "series": name, "value": numeric[0], "target": found[0]}

@@ -168,3 +168,9 @@ def test_a_moving_level_beats_the_seasonal_baseline():
         for model in (SeasonalNaive(), LocalLevel(), CountEnsemble())
     )
     assert max(scores) < baseline
+
+
+def test_a_long_table_is_suggested_with_its_exposure():
+    frame = pd.read_csv(CASES / "exposure_first.csv")
+    found = CountsFile.suggest(read_table(pd.concat([frame.assign(grade=grade) for grade in "AB"])))
+    assert [found[key] for key in ("target", "value", "exposure")] == ["A", "defaults", "borrowers"]
