@@ -90,10 +90,12 @@ class CountData(Data):
         last: str | int | None = None,
         exposure: str | None = None,
         forecasts: Sequence[str] = (),
+        sum_over: Sequence[str] = (),
     ) -> CountData:
         """Build and check the data. The arguments are the settings of ``data=counts``."""
         given = read_table(frame)
         asked = Layout(time=time, form=form, series=series, value=value, frequency=frequency)
+        asked = replace(asked, sum_over=sum_over)  # type: ignore[arg-type]
         table, asked = periods_in_rows(given, asked)
         layout, roles = asked.resolve(table, target, contagion, covariates, exposure, forecasts)
         data = _from_table(table, given.label, layout, roles, (first, last))
@@ -198,7 +200,10 @@ class CountData(Data):
         labels = layout.series_names(table) if layout.series and table.find(layout.series) else []
         forecasts = tuple(name for name in self.forecast_columns() if table.find(name) or name in labels)
         roles = Roles(self.target, tuple(self.contagion), tuple(self.covariates), exposure, forecasts)
-        newer = _from_table(table, label, replace(layout, time=time), roles, expected=self.timeline)
+        labelled = tuple(name for name in self.layout.sum_over if table.find(name))
+        newer = _from_table(
+            table, label, replace(layout, time=time, sum_over=labelled), roles, expected=self.timeline
+        )
         return self.continued_by(newer)
 
     def continued_by(self, newer: CountData) -> CountData:

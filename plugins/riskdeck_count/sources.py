@@ -10,9 +10,8 @@ from riskdeck import InputError, ReadOptions, Source, Table, read_table
 from riskdeck_count.data import CountData
 from riskdeck_count.models.seasons import is_seasonal
 from riskdeck_count.reading.across import periods_in_rows
-from riskdeck_count.reading.layout import EXPOSURE, Form, Frequency, Layout, count_columns, holds_days
-
-_MOST_SERIES = 200
+from riskdeck_count.reading.layout import Form, Frequency, Layout
+from riskdeck_count.reading.suggesting import candidate_settings, doubts_about
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +38,8 @@ class CountsFile(Source):
     """The column that says which series a row belongs to, in a long table or a list of events."""
     value: str | None = None
     """The column of numbers in a long table, or of the number of defaults in each event."""
+    sum_over: tuple[str, ...] = ()
+    """Columns of labels over which each period's rows are added up."""
     frequency: Frequency | None = None
     """The periods into which events are counted, or shorter periods summed."""
     first: str | int | None = None
@@ -66,7 +67,7 @@ class CountsFile(Source):
     @classmethod
     def suggest(cls, table: Table) -> dict[str, Any] | None:
         try:
-            candidates = _candidate_settings(table)
+            candidates = candidate_settings(table)
         except InputError:
             return None
         for found in candidates:
@@ -74,58 +75,32 @@ class CountsFile(Source):
                 return {"path": table.name, **found} | ({"model.seasonal": True} if is_seasonal(data) else {})
         return None
 
+    @classmethod
+    def doubts(cls, table: Table, settings: dict[str, Any]) -> list[str]:
+        return doubts_about(table, settings)
+
+    @classmethod
+    def nearest(cls, table: Table) -> dict[str, Any] | None:
+        try:
+            time = table.time_column()
+        except InputError:
+            time = "TIME_COLUMN"
+        if not set(table.numeric_columns()) - {time}:
+            return (
+                None
+                if time == "TIME_COLUMN"
+                else {"path": table.name, "time": time, "form": "events", "frequency": "quarter"}
+            )
+        return {"path": table.name, "time": time, "target": "COUNT_COLUMN"}
+
 
 def _loaded(table: Table, settings: dict[str, Any]) -> CountData | None:
     notes = list(table.notes)
     try:
-        return CountData.from_frame(table, **settings)
+        rows = table.where(*settings.get("where", ()))
+        return CountData.from_frame(rows, **{key: value for key, value in settings.items() if key != "where"})
     except InputError:
         return None
     finally:
         # A trial reading must not leave its notes on the table.
         table.notes[:] = notes
-
-
-def _with_exposure(table: Table, time: str, counts: list[str]) -> list[dict[str, Any]]:
-    """A column that is called a book, and the first series of counts that never exceeds it."""
-    books = [name for name in EXPOSURE.candidates(table) if name in table.numeric_columns()]
-    return [
-        {"time": time, "target": name, "exposure": book}
-        for book in books
-        for name in counts
-        if name not in books
-        and not (table.numbers(name, allow_missing=True) > table.numbers(book, allow_missing=True)).any()
-    ][:1]
-
-
-def _candidate_settings(table: Table) -> list[dict[str, Any]]:
-    turned, layout = periods_in_rows(table, Layout())
-    if turned is not table:
-        return [{"target": name} for name in count_columns(turned, [layout.time])[:1]]
-    time = table.time_column()
-    numeric = [name for name in table.numeric_columns() if name != time]
-    counts = count_columns(table, [time])
-    labels = {
-        name: sorted(set(table.text(name, allow_missing=True)) - {""})
-        for name in table.columns
-        if name != time and name not in numeric
-    }
-    groups = {
-        name: found for name, found in labels.items() if 0 < len(found) <= min(_MOST_SERIES, len(table) / 4)
-    }
-    books = _with_exposure(table, time, counts)
-    candidates = books + [{"time": time, "target": name} for name in counts[:1]]
-    candidates += [
-        book | {"series": name, "value": book["target"], "target": found[0]}
-        for book in books
-        for name, found in groups.items()
-    ]
-    if len(numeric) == 1:
-        candidates += [
-            {"time": time, "series": name, "value": numeric[0], "target": found[0]}
-            for name, found in groups.items()
-        ]
-    # Market data has many columns of numbers; a list of defaults has an id and an amount at most.
-    if not counts and len(numeric) <= 2 and labels and holds_days(table, time):
-        candidates.append({"time": time, "form": "events", "frequency": "quarter"})
-    return candidates

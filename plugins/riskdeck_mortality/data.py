@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -33,6 +33,8 @@ class MortalityData(Data):
         Of shape (ages, years).
     exposure : ndarray
         Person-years lived, of the same shape.
+    year_width : int, optional
+        Where the file has periods of several years, each spread evenly over them: their length.
     scored_cohorts : (int, int), optional
         The first and last year of birth that a backtest scores; ``None`` for all.
 
@@ -51,6 +53,7 @@ class MortalityData(Data):
     deaths: Array
     exposure: Array
     scored_cohorts: tuple[int, int] | None = None
+    year_width: int | None = field(default=None, metadata={"optional": True})
 
     @classmethod
     def from_frame(
@@ -61,10 +64,12 @@ class MortalityData(Data):
         years: Span | None = None,
         age_width: int = 1,
         scored_cohorts: Span | None = None,
+        **columns: str | None,
     ) -> Self:
-        """From a long table with the columns year, age, deaths and exposure."""
+        """From a long table. ``columns`` name its year, age, deaths or rate, and exposure, if need be."""
         table = read_table(frame)
-        cells, notes = long_table_cells(table), list(table.notes)
+        cells = long_table_cells(table, (ages, years), **columns)
+        notes = list(table.notes)
         grid = select_grid(cells, table.name, ages, years, notes)
         data = cls(**grid, label=table.label, notes=tuple(notes), scored_cohorts=scored_cohorts)
         return data.grouped(age_width)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
@@ -11,9 +12,19 @@ import pandas as pd
 
 from riskdeck import InputError, ReadOptions, Source, Table, read_table
 from riskdeck_mortality.data import MortalityData
-from riskdeck_mortality.reading.cells import AGE, DEATHS, EXPOSURE, YEAR, has_hmd_columns, paired_cells
+from riskdeck_mortality.reading.cells import (
+    AGE,
+    DEATHS,
+    EXPOSURE,
+    RATE,
+    YEAR,
+    deaths_from_rates,
+    has_hmd_columns,
+    paired_cells,
+)
 from riskdeck_mortality.reading.grid import Span, select_grid
 from riskdeck_mortality.reading.titles import require_matching_titles
+from riskdeck_mortality.reading.wide import VALUES, as_long, is_wide, measure_of
 
 PENSION_AGES = (50, 99)
 _RECENT_YEARS = 50
@@ -56,9 +67,10 @@ class HMD(MortalitySource):
     def load(self) -> MortalityData:
         deaths = read_table(self.deaths, self.read)
         exposures = read_table(self.exposures or self._exposures_beside_deaths(), self.read)
-        require_matching_titles(deaths, exposures)
+        of_rates = require_matching_titles(deaths, exposures)
         sex = self.sex or "total"
-        cells = paired_cells(deaths, exposures, sex)
+        cells = paired_cells(as_long(deaths), as_long(exposures), sex, (self.ages, self.years))
+        cells = deaths_from_rates(cells, "Mx", deaths) if of_rates else cells
         notes = list(dict.fromkeys([*deaths.notes, *exposures.notes]))
         if self.sex is None:
             notes.append("Both sexes are taken together; choose one with data.sex=female or data.sex=male.")
@@ -97,7 +109,7 @@ def _partner(path: str, word: str, other_word: str) -> str | None:
 
 
 def _recent_years(cells: pd.DataFrame, notes: list[str]) -> Span:
-    first, last = int(cells.year.min()), int(cells.year.max())
+    first, last = int(cells.year.min()), int((cells.year + cells.span - 1).max())
     start = max(first, last - _RECENT_YEARS + 1)
     notes.append(f"Years {start} to {last} of the file's {first} to {last} are used; set data.years=[lo,hi].")
     return start, last
@@ -117,19 +129,96 @@ def _pension_ages(cells: pd.DataFrame, notes: list[str]) -> Span | None:
 
 @dataclass(frozen=True, kw_only=True)
 class MortalityTable(MortalitySource):
-    """A long table with the columns year, age, deaths and exposure."""
+    """A long table of year, age, deaths (or rate) and exposure; or ages by years, in two sheets or files."""
 
     name: ClassVar[str] = "mortality"
     column_roles = (YEAR, AGE, DEATHS, EXPOSURE)
 
     path: str
+    year: str | None = None
+    age: str | None = None
+    deaths: str | None = None
+    """The column; or the sheet, where the table is of ages by years."""
+    rate: str | None = None
+    """The same for central death rates. Any word says that a file of ages by years holds rates."""
+    exposure: str | None = None
+    """The column; or the sheet or file, where the table is of ages by years."""
     read: ReadOptions = field(default_factory=ReadOptions)
 
     def load(self) -> MortalityData:
-        return MortalityData.from_frame(
-            read_table(self.path, self.read),
-            ages=self.ages,
-            years=self.years,
-            age_width=self.age_width,
-            scored_cohorts=self.scored_cohorts,
+        table, sheets = self._first_table()
+        settings: dict[str, Any] = {
+            "ages": self.ages,
+            "years": self.years,
+            "scored_cohorts": self.scored_cohorts,
+        }
+        if not is_wide(table):
+            columns = {name: getattr(self, name) for name in ("year", "age", "deaths", "rate", "exposure")}
+            return MortalityData.from_frame(table, age_width=self.age_width, **settings, **columns)
+        named = _wide_settings(table, sheets)
+        rate = self.rate or (None if self.deaths else named.get("rate"))
+        sheet, beside = rate or self.deaths or named.get("deaths"), self.exposure or named.get("exposure")
+        if beside is None or (sheets and sheet is None):
+            raise table.error(
+                "it has ages by years. Name the sheet or file of each measure: data.deaths=..., "
+                "data.exposure=..."
+            )
+        first = read_table(self.path, replace(self.read, sheet=sheet)) if sheet in sheets else table
+        second = read_table(
+            *((self.path, replace(self.read, sheet=beside)) if beside in sheets else (beside, self.read))
         )
+        cells = paired_cells(as_long(first), as_long(second), VALUES, (self.ages, self.years))
+        cells = cells if rate is None else deaths_from_rates(cells, rate, first)
+        notes = list(dict.fromkeys([*first.notes, *second.notes, f"The exposures are those of {beside!r}."]))
+        grid = select_grid(cells, table.name, self.ages, self.years, notes)
+        data = MortalityData(
+            **grid, label=table.label, notes=tuple(notes), scored_cohorts=self.scored_cohorts
+        )
+        return data.grouped(self.age_width)
+
+    def _first_table(self) -> tuple[Table, list[str]]:
+        try:
+            table = read_table(self.path, self.read)
+        except InputError as error:
+            sheets = getattr(error, "sheets", ())
+            if not sheets or not is_wide(table := read_table(self.path, replace(self.read, sheet=sheets[0]))):
+                raise
+        return table, table.sheets if len(table.sheets) > 1 else []
+
+    @classmethod
+    def suggest(cls, table: Table) -> dict[str, Any] | None:
+        if is_wide(table):
+            named = _wide_settings(table, table.sheets if len(table.sheets) > 1 else [])
+            return {"path": table.name, "exposure": "EXPOSURE_SHEET_OR_FILE"} | named
+        found = all(role.find(table) for role in (YEAR, AGE, EXPOSURE)) and (
+            DEATHS.find(table) or RATE.find(table)
+        )
+        if not found:
+            return None
+        others = set(table.columns) - {role.find(table) for role in (*cls.column_roles, RATE)}
+        cells = len(set(zip(table.text(YEAR.require(table)), table.text(AGE.require(table)), strict=True)))
+        labels = [
+            name
+            for name in table.columns
+            if name in others and 1 < len(set(table.text(name, True))) <= len(table) / cells
+        ]
+        return {"path": table.name} | ({"segment": labels} if labels else {})
+
+
+def _wide_settings(table: Table, sheets: list[str]) -> dict[str, str]:
+    """The sheet, or the file beside this one, that each measure's name suggests."""
+    if sheets:
+        named = {measure: sheet for sheet in reversed(sheets) if (measure := measure_of(sheet))}
+        return {
+            measure: sheet for measure, sheet in named.items() if measure != "rate" or "deaths" not in named
+        }
+    path = Path(table.name)
+    named = {"rate": path.stem} if measure_of(path.stem) == "rate" else {}
+    stem = re.sub(r"(?i)(death[ _]?)?rates?|deaths?|mx|dxt?", "", path.stem).casefold()
+    for other in sorted(path.parent.glob(f"*{path.suffix}")):
+        if (
+            other != path
+            and re.sub(r"(?i)exposures?|population|ext?(?![a-z])", "", other.stem).casefold() == stem
+        ):
+            return named | {"exposure": str(other)}
+    return named

@@ -49,7 +49,13 @@ class MortalityTask(Task):
     def splits(self, data: MortalityData, backtest: Backtest, rng: np.random.Generator) -> Iterator[Split]:
         years = len(data.years)
         horizon = DEFAULT_HORIZON if years >= 2 * DEFAULT_HORIZON else max(1, years // 3)
-        backtest = backtest.with_defaults(kind="holdout", horizon=horizon)
+        width = data.year_width or 1
+        backtest = backtest.with_defaults(kind="holdout", horizon=-(-horizon // width) * width)
+        if any((length or 0) % width for length in (backtest.horizon, backtest.step, backtest.gap)):
+            # An origin inside a period would train on deaths that it then tests.
+            raise InputError(
+                f"backtest.horizon, step and gap must be multiples of the file's {width}-year periods."
+            )
         for train, test in time_splits(years, backtest, min_train=FEWEST_YEARS):
             known = data.between(data.years[train[0]], data.years[train[-1]])
             tested = data.between(data.years[test[0]], data.years[test[-1]])

@@ -9,6 +9,7 @@ from difflib import get_close_matches
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from riskdeck import Array, ColumnRole, InputError, Settings, Table
 
@@ -19,7 +20,9 @@ ALL_EVENTS = "events"
 """The name of the series that counts every row of a list of events."""
 
 _IDENTIFIER = re.compile(r"(^|[\W_])id($|[\W_])", re.IGNORECASE)
+_FEWEST_TO_TELL = 12
 EXPOSURE = ColumnRole(
+    "obligors",
     setting="data.exposure",
     pattern=r"((n|no|num|number|total|active|performing|rated)[ _.]*(of[ _])?)?"
     r"(obligors|borrowers|exposures?|at[ _]?risk|accounts|loans|firms|companies|issuers|customers|policies)"
@@ -65,6 +68,7 @@ class Layout(Settings):
     series: str | None = None
     value: str | None = None
     frequency: Frequency | None = None
+    sum_over: tuple[str, ...] = ()
 
     def resolve(
         self,
@@ -135,12 +139,77 @@ class Layout(Settings):
             return ALL_EVENTS
         # A column of bad counts gets a better message from the checks that follow.
         candidates = self.series_names(table, others) or _other_numbers(table, (self.time, *others))
+        if not self.series and len(candidates) == 2 and (pairs := exposure_pairs(table, candidates)):
+            (target, book), *_ = pairs
+            table.notes.append(
+                f"Took {target!r} as the counts. data.exposure={book} would make it their book."
+            )
+            return target
         return _only(table, candidates, "data.target")
+
+
+def exposure_pairs(table: Table, counts: Sequence[str]) -> list[tuple[str, str]]:
+    """Each series of counts with a column that could be its book, the likeliest first.
+
+    A book is never below its count. Without a usual heading, it is also far above it, and steady.
+    """
+    named = [name for name in EXPOSURE.candidates(table) if name in table.numeric_columns()]
+    values = {name: table.numbers(name, allow_missing=True) for name in (*named, *counts)}
+
+    def is_book(book: str, name: str) -> bool:
+        if book == name or name in named or (values[name] > values[book]).any():
+            return False
+        size, count = values[book], values[name]
+        if book in named or not (size > 0).all() or len(counts) > 2:
+            return book in named
+        wobble = np.std(np.diff(np.log(size))) / np.nanstd(np.diff(np.log1p(count)))
+        return bool(np.nanmean(count) < 0.1 * size.mean() and wobble < 0.1)
+
+    with np.errstate(all="ignore"):
+        return [
+            (name, book)
+            for book in dict.fromkeys((*named, *counts))
+            for name in counts
+            if is_book(book, name)
+        ]
 
 
 def _other_numbers(table: Table, excluded: Sequence[str | None]) -> list[str]:
     taken = {table.find(name) for name in excluded if name}
-    return [name for name in table.numeric_columns() if name not in taken and not _IDENTIFIER.search(name)]
+    names = [name for name in table.numeric_columns() if name not in taken and not _IDENTIFIER.search(name)]
+    time = excluded[0] and table.find(excluded[0])
+    return [name for name in names if not time or not _is_no_measure(table, name, time)]
+
+
+def _is_no_measure(table: Table, name: str, time: str) -> bool:
+    """Whether the column restates the time, numbers the rows, or is an id in a list of events."""
+    values = table.numbers(name, allow_missing=True)
+    if len(values) < _FEWEST_TO_TELL or np.isnan(values).any():
+        return False
+    try:
+        periods = table.periods(time)
+    except InputError:
+        return False
+    ordinals = periods.astype("int64").to_numpy()
+    restatements = [ordinals - ordinals[0] + values[0]]
+    if isinstance(periods, pd.PeriodIndex):
+        year = periods.year.to_numpy()
+        restatements += [year, periods.quarter, periods.month, periods.week, periods.day]
+        restatements += [
+            100 * year + periods.month,
+            10 * year + periods.quarter,
+            periods.asfreq("M", "start").month,
+        ]
+    # A constant restates a year's first month too, but may be a count that never moves.
+    if any(np.array_equal(values, each) for each in restatements) and (np.ptp(values) or values[0] > 1800):
+        return True
+    irregular = getattr(periods, "freqstr", None) == "D" and np.ptp(ordinals) > 1.5 * len(np.unique(ordinals))
+    return (
+        irregular
+        and (values % 1 == 0).all()
+        and len(np.unique(values)) >= 0.9 * len(values)
+        and values.min() > 0
+    )
 
 
 def count_columns(table: Table, excluded: Sequence[str | None]) -> list[str]:

@@ -10,6 +10,7 @@ import pandas as pd
 from riskdeck import Array, Table, Timeline, check_limit
 from riskdeck_count.reading import calendar
 from riskdeck_count.reading.layout import ALL_EVENTS, Layout, Roles, rows_named
+from riskdeck_count.reading.summing import summed
 
 LARGEST_COUNT = 1e12
 
@@ -31,6 +32,9 @@ def read_series(
 
     The number is of the target's counts that were left out at the start.
     """
+    if layout.sum_over and layout.form != "events":
+        notes, table = table.notes, summed(table, layout, roles)
+        notes[:], table.notes = table.notes, notes
     time = table.time_column(layout.time)
     if layout.form == "events":
         periods = calendar.event_periods(table, time, layout.frequency)
@@ -143,7 +147,8 @@ def _require_consecutive(
     if (steps == 0).any():
         raise table.error(
             f"repeats a period{subject}. Keep one row a period; or name the column that tells series apart "
-            f"with data.series=...; or, to add up the rows of each period, set {as_events}",
+            f"with data.series=...; keep some with data.where=...; add up labels with data.sum_over=[...]; "
+            f"or, to add up the rows of each period, set {as_events}",
             layout.time,
             int(ordered[np.argmax(steps == 0) + 1]),
         )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -17,8 +19,10 @@ _OLD_AGE, _IMPLAUSIBLY_LOW_RATE = 65, 5e-4
 
 def select_grid(
     cells: pd.DataFrame, name: str, ages: Span | None, years: Span | None, notes: list[str]
-) -> dict[str, Array]:
+) -> dict[str, Any]:
     """The array fields of ``MortalityData``. What is assumed or left out is appended to ``notes``."""
+    if (span := int(cells["span"].iloc[0])) > 1:
+        cells = _by_year(cells, span, years, notes)
     first_year, last_year = _inside(years, (cells.year.min(), cells.year.max()), "years", name)
     cells = cells[cells.year.between(first_year, last_year)]
     _refuse_absent("year", np.setdiff1d(np.arange(first_year, last_year + 1), cells.year), name)
@@ -33,7 +37,23 @@ def select_grid(
         grid[amount] = np.full((len(groups), len(grid["years"])), np.nan)
         grid[amount][groups.index.get_indexer(cells.age), cells.year - first_year] = cells[amount]
     _blank_unusable(grid, name, notes)
-    return grid
+    return grid | ({"year_width": span} if span > 1 else {})
+
+
+def _by_year(cells: pd.DataFrame, span: int, years: Span | None, notes: list[str]) -> pd.DataFrame:
+    """Each period's deaths and exposure, shared equally among its years."""
+    if years is not None and (
+        years[0] not in cells.year.to_numpy() or years[1] + 1 - span not in cells.year.to_numpy()
+    ):
+        raise InputError(
+            f"data.years must start and end with a period of {span} years, as from {cells.year.min()}."
+        )
+    notes.append(
+        f"Each period of {span} years is spread evenly over them. Backtests start where a period ends, and "
+        "intervals are rough, since the changes from year to year are not known."
+    )
+    shares = cells.assign(deaths=cells["deaths"] / span, exposure=cells["exposure"] / span)
+    return pd.concat([shares.assign(year=shares.year + later) for later in range(span)], ignore_index=True)
 
 
 def _inside(wanted: Span | None, present: Span, setting: str, name: str) -> Span:

@@ -15,13 +15,14 @@ _TITLE = re.compile(
 )
 
 
-def require_matching_titles(deaths: Table, exposures: Table) -> None:
-    """Files with a title must be the period deaths and exposures of one population."""
-    populations = []
+def require_matching_titles(deaths: Table, exposures: Table) -> bool:
+    """Files with a title must be of one population's periods. Returns whether rates stand for the deaths."""
+    populations, of_rates = [], False
     for table, key, contents in ((deaths, "deaths", "Deaths"), (exposures, "exposures", "Exposure")):
         if (title := _TITLE.match(" ".join(table.titles[:1]))) is None:
             continue
-        if title["contents"] != contents or title["cohort"]:
+        of_rates |= (is_rate := key == "deaths" and title["contents"] == "Death rates")
+        if (title["contents"] != contents and not is_rate) or title["cohort"]:
             held = title["contents"].lower() + (" by cohort" if title["cohort"] else "")
             raise InputError(
                 f"By its title, {table.name} holds {held}. data.{key} needs the period {key}, which the "
@@ -35,3 +36,4 @@ def require_matching_titles(deaths: Table, exposures: Table) -> None:
             f"{exposures.name} of {populations[1]!r}. Use files of one population, or delete a title line if "
             "they are."
         )
+    return of_rates

@@ -265,6 +265,24 @@ class FirmFile(Source, Generic[_Firms]):
         return {key: value for key, value in settings.items() if value is not None}
 
     @classmethod
+    def doubts(cls, table: Table, settings: dict[str, Any]) -> list[str]:
+        if not settings.get("event"):
+            return []
+        return [
+            f"A default is taken to be {' or '.join(settings['event'])} in {settings['target']}: "
+            "data.event sets it."
+        ]
+
+    @classmethod
+    def nearest(cls, table: Table) -> dict[str, Any] | None:
+        has_inputs = len(table.columns) > 2 and table.numeric_columns()
+        return (
+            {"path": table.name, "target": f"{cls.task.upper()}_COLUMN", "categories": True}
+            if has_inputs
+            else None
+        )
+
+    @classmethod
     def _suggested_outcome(cls, table: Table) -> dict[str, Any] | None:
         """The settings that name the target and say how to read it."""
         for column in cls._target.candidates(table):

@@ -113,7 +113,7 @@ def non_negative(table: Table, column: str) -> Array:
 
 @dataclass(frozen=True, kw_only=True)
 class Edges(_LinkFile):
-    """A list of links: source, target and an optional weight. The source's row of W holds the target."""
+    """A list of links, a GAL or GWT file, or an adjacency matrix. The source's row of W holds the target."""
 
     name: ClassVar[str] = "edges"
     column_roles = (_SOURCE, _TARGET)
@@ -126,6 +126,16 @@ class Edges(_LinkFile):
 
     def build(self, firms: FirmRows | None, links: pd.DataFrame | None = None) -> LinkNetwork:
         table = self._table(links)
+        if not self.source and (ids := _matrix_ids(table)) is not None:
+            weights = np.column_stack([table.numbers(name, allow_missing=True) for name in table.columns[1:]])
+            for name, column in zip(table.columns[1:], weights.T, strict=True):
+                table.require(~(column < 0), name, "is negative, which no link's weight can be")
+            rows, columns = np.nonzero(weights > 0)
+            heads = np.array(table.columns[1:], dtype=object)
+            network = LinkNetwork.from_links(
+                ids[rows], heads[columns], weights[rows, columns], symmetric=self.symmetric
+            )
+            return self._finished(network, table, firms)
         source = _SOURCE.require(table, self.source)
         target = _TARGET.require(table, self.target)
         weight = _WEIGHT.find(table, self.weight)
@@ -144,7 +154,17 @@ class Edges(_LinkFile):
 
     @classmethod
     def suggest(cls, table: Table) -> dict[str, Any] | None:
+        if _matrix_ids(table) is not None:
+            return {"path": table.name}
         return None if Payments.suggest(table) else super().suggest(table)
+
+
+def _matrix_ids(table: Table) -> Array | None:
+    """Of an adjacency matrix: its first column's ids, which head the other columns in any order."""
+    if len(table.columns) != len(table) + 1 or _SOURCE.find(table):
+        return None
+    ids = table.text(table.columns[0], allow_missing=True)
+    return ids if sorted(ids) == sorted(table.columns[1:]) else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -261,7 +281,7 @@ class InputOutput(_FromFile):
 
 
 def as_network(given: Any, firms: FirmRows | None, links: pd.DataFrame | None = None) -> Network:
-    """From a network source, a frame of edges, a networkx graph or a ``Network``."""
+    """From a network source, a frame of edges, a networkx graph, libpysal weights or a ``Network``."""
     if isinstance(given, NetworkSource):
         return given.build(firms, links)
     if isinstance(given, pd.DataFrame):
@@ -270,7 +290,16 @@ def as_network(given: Any, firms: FirmRows | None, links: pd.DataFrame | None = 
         return given
     if hasattr(given, "is_directed"):
         return LinkNetwork.from_networkx(given)
+    if hasattr(given, "neighbors") and hasattr(given, "weights"):
+        weights = given.weights
+        pairs = [
+            (a, *link)
+            for a, others in given.neighbors.items()
+            for link in zip(others, weights[a], strict=True)
+        ]
+        return Edges().build(firms, pd.DataFrame(pairs, columns=["source", "target", "weight"]))
     raise InputError(
-        "A network must be a frame of edges, a networkx graph, a Network or a network source, not a "
+        "A network must be a frame of edges, a networkx graph, libpysal weights, a Network or a "
+        "network source, not a "
         f"{type(given).__name__}. For a sparse matrix, use LinkNetwork.from_adjacency(matrix, ids)."
     )

@@ -57,21 +57,48 @@ class IndexHistoryFile(Source, Layout):
         volatilities, rates = columns.VOLATILITY.candidates(table), columns.RATE.candidates(table)
         numeric = [name for name in table.numeric_columns() if name not in (time, *volatilities, *rates)]
         named = [name for name in numeric if name == columns.PRICE.find(table)]
+        named = named or list(columns.close_by_values(table, numeric) or ())[:1]
         price = next((name for name in named or numeric if _moves_like_an_index(table, name)), None)
         if price is None or (calendar.infer_periods_per_year(dates) or 0) < (12 if named else 50):
             return None
+        settings = {"path": table.name, "time": time, "price": price}
+        if (negative := table.numbers(price, allow_missing=True) < 0).any():
+            if len(later := dates[dates > table.dates(time)[negative].max()]) <= FEWEST_RETURNS:
+                return None
+            settings["start"] = f"{later[0]:%Y-%m-%d}"
         found = {"implied_vol": volatilities, "rate": rates}
-        return {"path": table.name, "time": time, "price": price} | {
-            key: names[0] for key, names in found.items() if names
-        }
+        return settings | {key: names[0] for key, names in found.items() if names}
+
+    @classmethod
+    def doubts(cls, table: Table, settings: dict[str, Any]) -> list[str]:
+        doubts = [f"{settings['price']} is negative before data.start, as no index can be."] * (
+            "start" in settings
+        )
+        others = [name for name in table.numeric_columns() if name not in settings.values()]
+        if columns.PRICE.find(table) is None and (
+            others := [n for n in others if _moves_like_an_index(table, n)]
+        ):
+            doubts.append(f"The price could also be {', '.join(others[:12])}: data.price chooses.")
+        return doubts
+
+    @classmethod
+    def nearest(cls, table: Table) -> dict[str, Any] | None:
+        try:
+            table.dates(time := table.time_column())
+        except InputError:
+            return None
+        has_numbers = set(table.numeric_columns()) - {time}
+        return {"path": table.name, "time": time, "price": "PRICE_COLUMN"} if has_numbers else None
 
 
 def _moves_like_an_index(table: Table, column: str) -> bool:
     if known_maturity(column):
         return False
     levels = table.numbers(column, allow_missing=True)
-    levels = levels[~np.isnan(levels) & (levels != 0)]
-    return len(levels) > FEWEST_RETURNS and levels.min() > 0 and 0 < np.diff(np.log(levels)).std() < 0.1
+    positive = levels[levels > 0]
+    if len(positive) <= FEWEST_RETURNS or (levels < 0).mean() > 0.01:
+        return False
+    return 0 < np.diff(np.log(positive)).std() < 0.1
 
 
 @dataclass(frozen=True, kw_only=True)

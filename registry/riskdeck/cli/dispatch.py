@@ -16,6 +16,7 @@ from riskdeck.errors import InputError, StoreError, unknown_name
 from riskdeck.plugins.commands import CORE_COMMANDS
 from riskdeck.plugins.discovery import add_plugin_file, get_registry
 from riskdeck.runs.versions import VERSION
+from riskdeck.storage.credentials import without_password
 from riskdeck.storage.redaction import redact
 from riskdeck.tables.writing import printable
 
@@ -28,7 +29,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Collecting the libraries' objects at exit would take an eighth of a short command's time.
         atexit.register(gc.freeze)
     try:
-        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        given = sys.argv[1:] if argv is None else argv
+        # Hydra's own settings, such as a sweeper's storage, are read by others.
+        status = _dispatch(
+            [text if "hydra" in text.partition("=")[0] else without_password(text) for text in given]
+        )
         sys.stdout.flush()
         return status
     except (InputError, StoreError) as error:

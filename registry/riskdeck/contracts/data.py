@@ -130,3 +130,20 @@ class Source(Settings, ABC):
         """
         recognised = cls.column_roles and all(role.find(table) for role in cls.column_roles)
         return {"path": table.name} if recognised else None
+
+    @classmethod
+    def doubts(cls, table: Table, settings: dict[str, Any]) -> list[str]:
+        """What else the suggested ``settings`` could be, each as a sentence that names the key."""
+        return []
+
+    @classmethod
+    def nearest(cls, table: Table) -> dict[str, Any] | None:
+        """Where no source recognises ``table``: settings, with capitals for what is left to fill in."""
+        lacking = [role for role in cls.column_roles if not role.find(table)]
+        if (
+            len(lacking) > min(2, len(cls.column_roles) / 2)
+            or not lacking
+            or not all(r.setting for r in lacking)
+        ):
+            return None
+        return {"path": table.name, **{str(role.setting): "COLUMN" for role in lacking}}

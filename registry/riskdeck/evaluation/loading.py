@@ -82,7 +82,7 @@ class Loader:
             if path is not None and origin.name != path:
                 return Table(read_file(origin))
             if origin.name not in self._files:
-                table = selection.kept(Table(read_file(origin)))
+                table = Table(read_file(origin)).where(*selection.where or ())
                 groups = groups_of(table, selection.segment) if selection.segment else {}
                 self._files[origin.name] = _File(
                     table.hiding(*selection.segment or ()), list(table.notes), groups

@@ -18,6 +18,7 @@ from riskdeck.errors import InputError
 from riskdeck.plugins.catalogue import Plugin
 from riskdeck.plugins.discovery import get_registry
 from riskdeck.runs.overrides import flatten, override_text, param_text
+from riskdeck.storage.credentials import without_password
 from riskdeck.storage.hashing import content_hash
 from riskdeck.storage.settings import default_values, field_types
 from riskdeck.tables.reading.selection import Selection
@@ -127,7 +128,9 @@ def model_from_config(config: Mapping[str, Any]) -> Model:
 
 
 def member_from_config(group: str, values: Mapping[str, Any], **parts: Source) -> Source:
-    settings = dict(values)
+    settings = {
+        key: without_password(value) if isinstance(value, str) else value for key, value in values.items()
+    }
     source = get_registry().sources[group].find(settings.pop("name", ""))
     for part in parts:
         if part not in field_types(source):

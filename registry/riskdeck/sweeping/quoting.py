@@ -34,8 +34,8 @@ def quote_override(override: str) -> str:
         )
     if not equals or key_of(key).startswith(("hydra.", "hydra/")):
         return override
-    if key == "name" and not _QUOTED.fullmatch(value) and value != "null":
-        return f"name={override_text(value)}"
+    if (key == "name" or key.endswith("read.query")) and not _QUOTED.fullmatch(value) and value != "null":
+        return f"{key}={override_text(value)}"
     return f"{key}={_quote_choices(value)}"
 
 

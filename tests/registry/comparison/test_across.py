@@ -93,9 +93,9 @@ def test_where_keeps_rows_on_any_source(command):
     assert "region=south" in run["data"]
     assert len(load_fit(run["run_id"]).history) == 20
     table = read_table("counts.csv")
-    assert len(Selection(where={"region": ["North", "Isle"], "size": 1}).kept(table)) == 62
+    assert len(table.where(*Selection(where={"region": ["North", "Isle"], "size": 1}).where)) == 62
     with pytest.raises(InputError, match="Sout"):
-        Selection(where="region!=Sout").kept(table)
+        table.where("region!=Sout")
 
 
 def test_a_failure_loses_to_every_run_that_finished():

@@ -29,6 +29,10 @@ def join(
     rate_table = prices if rates is None else rates
     tables = list(dict.fromkeys([prices, volatility_table, rate_table]))
     times = {table: _time_column(table, layout, table is prices) for table in tables}
+    # A bad value outside the dates asked for must not stop the run.
+    inside = {table: _within(table, name, layout, table is rates) for table, name in times.items()}
+    times = {inside[table]: name for table, name in times.items()}
+    prices, volatility_table, rate_table = inside[prices], inside[volatility_table], inside[rate_table]
     dates = {table: table.dates(name).normalize().as_unit("us") for table, name in times.items()}
     quoted = columns.volatility_columns(
         volatility_table, layout, volatilities is not None, times[volatility_table]
@@ -151,6 +155,13 @@ def join(
 
 def _time_column(table: Table, layout: Layout, is_main: bool) -> str:
     return table.time_column(layout.time if is_main or table.find(layout.time or "") else None)
+
+
+def _within(table: Table, time: str, layout: Layout, of_rates: bool) -> Table:
+    first, last = layout.window()
+    days = table.dates(time)
+    keep = ((days + _STALEST_RATE * int(of_rates)).date >= first) & (days.date <= last)
+    return table.select(keep) if keep.any() and not keep.all() else table
 
 
 def _by_date(table: Table, time: str, dates: pd.DatetimeIndex, values: Array) -> pd.DataFrame:

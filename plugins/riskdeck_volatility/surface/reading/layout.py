@@ -10,17 +10,26 @@ import pandas as pd
 
 from riskdeck import Array, ColumnRole, InputError, Settings, Table
 from riskdeck_volatility.surface.data import QUOTE_COLUMNS, OptionSurface
+from riskdeck_volatility.surface.reading.contracts import moments
 from riskdeck_volatility.surface.reading.filtering import QuoteFilter
 
 _HEADINGS = {
     "date": ("date", "quote_date", "trade_date", "valuation_date", "as_of"),
-    "spot": ("spot", "underlying_price", "spot_price"),
-    "expiry": ("expiry", "expiration", "expiry_date", "expiration_date", "exdate", "maturity_date"),
+    "spot": ("spot", "underlying_price", "spot_price", "underlying_last", "underlying_value"),
+    "expiry": (
+        "expiry",
+        "expiration",
+        "expiry_date",
+        "expiration_date",
+        "exdate",
+        "maturity_date",
+        "expire_date",
+    ),
     "strike": ("strike", "strike_price", "k"),
     "type": ("type", "option_type", "call_put", "put_call", "cp_flag", "cp", "right"),
     "price": ("price", "mid", "settlement", "settle", "settlement_price", "option_price", "premium"),
-    "bid": ("bid", "best_bid"),
-    "ask": ("ask", "offer", "best_offer"),
+    "bid": ("bid", "best_bid", "bid_price", "best_bid_price"),
+    "ask": ("ask", "offer", "best_offer", "ask_price", "best_ask_price"),
     "maturity": ("maturity", "time_to_maturity", "ttm", "tau", "t"),
     "forward": ("forward", "forward_price", "fwd", "f"),
     "discount": ("discount", "discount_factor", "df"),
@@ -81,7 +90,7 @@ class QuoteLayout(Settings, ABC, old_path="riskdeck_volatility.surface.reading.l
         day = None if self.as_of is None else pd.Timestamp(datetime.date.fromisoformat(self.as_of))
         if (column := self.optional_column(table, "date")) is None:
             return table, day
-        dates = table.dates(column)
+        dates = moments(table, column).days
         if dates.nunique() == 1 and day in (None, dates[0]):
             return table, dates[0]
         if day is None or day not in dates:

@@ -11,6 +11,7 @@ from riskdeck_volatility.pricing import black_price
 from riskdeck_volatility.surface.data import DAYS_A_YEAR, OptionSurface
 from riskdeck_volatility.surface.reading.chain import ChainLayout
 from riskdeck_volatility.surface.reading.layout import ROLES
+from riskdeck_volatility.surface.reading.sides import is_side_by_side
 from riskdeck_volatility.surface.reading.volatilities import UNITS_A_YEAR, SurfaceLayout
 
 _EXAMPLE_QUOTES = 5
@@ -18,7 +19,13 @@ _EXAMPLE_QUOTES = 5
 
 def read_newer(table: Table, training: OptionSurface) -> OptionSurface:
     """A chain, or options by maturity and strike, whichever kind the training table was."""
-    layout = _present(training.layout, table)
+    layout = training.layout
+    # The stored columns are those of the long table that a side-by-side one was turned into.
+    layout = (
+        {k: v for k, v in layout.items() if k not in ROLES}
+        if is_side_by_side(table)
+        else _present(layout, table)
+    )
     trained_on_chain = "expiry" in training.layout
     if layout.get("expiry") or (ChainLayout.fits(table) and not layout.get("maturity")):
         chain = ChainLayout.from_dict(layout if trained_on_chain else {}).surface(table)
@@ -50,7 +57,9 @@ def example_table(training: OptionSurface) -> pd.DataFrame:
         frame = quotes.to_frame()
         frame["maturity"] *= UNITS_A_YEAR[layout.get("maturity_unit") or "years"]
         frame["implied_vol"] *= 100 if layout.get("implied_vol_unit") == "percent" else 1
-    names = {role: layout.get(role, role) or ("date" if role == "date" else None) for role in frame}
+    # What a chain took from symbols, titles or a last price stands under its usual heading.
+    needed = ("date", "expiry", "strike", "type", *(() if layout.get("bid") else ("price",)))
+    names = {role: layout.get(role, role) or (role if role in needed else None) for role in frame}
     return frame[[role for role, name in names.items() if name]].rename(columns=names)
 
 

@@ -9,6 +9,7 @@ from riskdeck.storage.arrays import Array
 from riskdeck.tables.reading.column import Column
 from riskdeck.tables.reading.dates import Times, proven_order, read_times
 from riskdeck.tables.reading.decimal_mark import MarkEvidence, choose_mark, weigh
+from riskdeck.tables.reading.flags import without_flags
 from riskdeck.tables.reading.grid import to_mask
 from riskdeck.tables.reading.names import Names
 from riskdeck.tables.reading.numbers import Numbers, parse_numbers
@@ -19,6 +20,7 @@ from riskdeck.tables.reading.split_periods import find_split_period
 
 class Contents:
     def __init__(self, columns: list[Column], lines: Array, origin: Origin) -> None:
+        columns = without_flags(columns, len(lines), origin)
         split = find_split_period(columns)
         self.period_parts = [] if split is None else split.parts
         """The columns of a year and what lies within it, from which one more column was joined."""

@@ -10,10 +10,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from riskdeck.storage.credentials import is_database_url, without_password
 from riskdeck.tables.reading.contents import Contents
+from riskdeck.tables.reading.database import read_database
 from riskdeck.tables.reading.decoding import to_utf8
 from riskdeck.tables.reading.delimited import split_text
-from riskdeck.tables.reading.frames import frame_columns, read_parquet
+from riskdeck.tables.reading.formats import READERS, read_frame
+from riskdeck.tables.reading.frames import frame_columns
 from riskdeck.tables.reading.layout import lay_out
 from riskdeck.tables.reading.options import ReadOptions
 from riskdeck.tables.reading.origin import Origin
@@ -55,18 +58,28 @@ def read_table(
     if isinstance(source, pd.DataFrame):
         origin = Origin("the data frame", options, prefix)
         return Table(Contents(frame_columns(source, origin), np.arange(len(source)), origin))
-    origin = Origin(str(source), options, prefix)
+    origin = Origin(without_password(str(source)), options, prefix)
     return READER.get()(origin)
 
 
 def read_file(origin: Origin) -> Contents:
+    if is_database_url(origin.name):
+        origin.facts["format"] = "database"
+        return _frame_contents(read_database(origin), origin)
+    if origin.options.query is not None:
+        raise origin.error(
+            f"{origin.prefix}.query needs a database's URL as the path, such as sqlite:///FILE"
+        )
     kind, data = unpack(Path(os.path.expanduser(origin.name)), origin)  # noqa: PTH111  (Path raises on ~$a.xlsx)
     origin.facts = {"format": kind} | origin.facts
-    if kind == "Parquet":
-        frame = read_parquet(data, origin)
-        if frame.empty:
-            raise origin.error("there are no rows of data")
-        return Contents(frame_columns(frame, origin), np.arange(1, len(frame) + 1), origin)
-    grid = read_sheet(data, origin) if kind == "xlsx" else split_text(to_utf8(data, origin), origin)
+    if kind in READERS:
+        return _frame_contents(read_frame(kind, data, origin), origin)
+    grid = split_text(to_utf8(data, origin), origin) if kind == "text" else read_sheet(kind, data, origin)
     del data  # as large as the columns that are about to be made
     return Contents(*lay_out(grid, origin), origin)
+
+
+def _frame_contents(frame: pd.DataFrame, origin: Origin) -> Contents:
+    if frame.empty:
+        raise origin.error("there are no rows of data")
+    return Contents(frame_columns(frame, origin), np.arange(1, len(frame) + 1), origin)

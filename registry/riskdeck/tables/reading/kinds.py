@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections import Counter
 from collections.abc import Iterable
 from typing import Literal
@@ -13,9 +14,14 @@ from riskdeck.tables.reading.stamps import parse_stamp
 Kind = Literal["missing", "number", "period", "text"]
 
 _WORDS = ("NA", "N/A", "N.A.", "#N/A", "#NA", "#NV", "<NA>", "NaN", "NaT", "NULL", "Null")
+DASHES = ("-", "--", "–", "—")
+# Statistics offices say why a figure is withheld: [x] not available, [c] confidential, Eurostat's ": c".
+_WITHHELD = [form.format(code) for form in ("[{}]", "({})", ": {}") for code in (*"xXcCzZuwdDS", "NA", "na")]
 MISSING_MARKS = frozenset(
-    {"", ".", "..", "...", "…", ":", "-", "--", "–", "—", "?", "\\N", "NAN", *_WORDS, *map(str.lower, _WORDS)}
+    {"", ".", "..", "...", "…", ":", "?", "\\N", "NAN", *DASHES, *_WORDS, *map(str.lower, _WORDS), *_WITHHELD}
 )
+STATUS_FLAG = r"(\d)(?: [bdefpru]{1,3}| ?\[[a-z]\]| ?\([a-zA-Z]\)| ?\*{1,2})$"
+"""After a number: provisional, estimated, revised, a break in the series."""
 
 
 @functools.lru_cache(maxsize=4096)
@@ -24,7 +30,9 @@ def kind_of(cell: str) -> Kind:
         return "missing"
     if len(cell) > 60:
         return "text"
-    return "number" if is_number(cell) else "period" if parse_stamp(cell) else "text"
+    return (
+        "number" if is_number(re.sub(STATUS_FLAG, r"\1", cell)) else "period" if parse_stamp(cell) else "text"
+    )
 
 
 def is_value(cell: str) -> bool:

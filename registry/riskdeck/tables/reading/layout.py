@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import get_args
 
 import numpy as np
@@ -16,6 +17,7 @@ from riskdeck.tables.reading.kinds import is_value
 from riskdeck.tables.reading.numbers import parse_numbers
 from riskdeck.tables.reading.options import DecimalMark
 from riskdeck.tables.reading.origin import Origin, excerpt
+from riskdeck.tables.reading.stamps import parse_stamp
 
 _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000
@@ -106,6 +108,9 @@ def _header(head: list[Row], shape: Shape, origin: Origin) -> list[Row]:
         for row in head
     ]
     header = find_header(head, shape)
+    if len(header) == 1 and _is_dated(header[0]) and looks_like_data(header[0], shape):
+        origin.note("there is no header, so the columns are column1, column2, ...")
+        return [Row(header[0].line - 1, [f"column{at + 1}" for at in range(shape.size)])]
     if len(header) == 1 and looks_like_data(header[0], shape):
         above = [row for row in head if row.line < header[0].line]
         nearest = f" (row {above[-1].line} has {len(above[-1].filled)} cells)" if above else ""
@@ -118,6 +123,13 @@ def _header(head: list[Row], shape: Shape, origin: Origin) -> list[Row]:
     if len(header) > 1:
         origin.note(f"{_span([row.line for row in header])} are read as the header")
     return header
+
+
+def _is_dated(row: Row) -> bool:
+    """Whether it starts with a year and a month's name or a small number, as no header does."""
+    year, within = row.cell(0), row.cell(1)
+    in_year = parse_stamp(f"{year} {within}") or (within.isdigit() and 1 <= int(within) <= 53)
+    return bool(re.fullmatch(r"(19|20)\d\d", year) and in_year and len(row.filled) > 2)
 
 
 def _names(header: list[Row], body: list[Row], shape: Shape, origin: Origin) -> list[list[str]]:

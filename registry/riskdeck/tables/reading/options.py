@@ -25,13 +25,18 @@ class ReadOptions(Settings):
     decimal: DecimalMark | None = None
     dates: DateOrder | None = None
     sheet: str | None = None
-    """A worksheet's name, or its position counted from 1."""
+    """A worksheet's name (or a data frame's, in an R workspace), or its position counted from 1."""
     header_row: int | None = None
     """The line that holds the column names, counted from 1. With 0 they are ``column1``, ``column2``, ..."""
     last_row: int | None = None
     """The last line that holds data."""
     missing: tuple[str, ...] | None = None
     """The marks for a missing value, in place of the usual ones. An empty cell is always missing."""
+
+    dash_is_zero: bool = False
+    """Whether a dash among numbers is nil, as many statistics offices write it, and not a missing value."""
+    query: str | None = None
+    """The ``SELECT`` statement, where the path is a database's URL."""
 
     def validate(self) -> None:
         self.require(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 
 from riskdeck.tables.reading.table import Table
+from riskdeck.tables.reading.vocabulary import folded, translations
 
 
 class ColumnRole:
@@ -13,7 +14,8 @@ class ColumnRole:
     Parameters
     ----------
     *headings : str
-        Its usual headings, the likeliest first. Case, spaces and underscores do not count.
+        Its usual headings, the likeliest first. Case, spaces and underscores do not count, and the
+        commonest are known in the main European languages too.
     setting : str, optional
         The key with which the user names the column, for messages.
     pattern : str, optional
@@ -48,5 +50,6 @@ class ColumnRole:
         return list(dict.fromkeys([*filter(None, map(table.find, self.headings)), *self._matching(table)]))
 
     def _matching(self, table: Table) -> list[str]:
-        pattern = self.pattern
-        return [name for name in table.columns if pattern and re.fullmatch(pattern, name.strip().casefold())]
+        columns, pattern = {folded(name): name for name in table.columns}, self.pattern
+        foreign = [columns[word] for word in translations(self.headings) if word in columns]
+        return foreign + [n for n in table.columns if pattern and re.fullmatch(pattern, n.strip().casefold())]

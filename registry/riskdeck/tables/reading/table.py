@@ -12,6 +12,7 @@ from riskdeck.errors import InputError, unknown_name
 from riskdeck.storage.arrays import Array
 from riskdeck.tables.periods import to_periods
 from riskdeck.tables.reading.column import Column
+from riskdeck.tables.reading.conditions import rows_where
 from riskdeck.tables.reading.contents import Contents
 from riskdeck.tables.reading.dates import Times
 from riskdeck.tables.reading.decoding import encoding_doubt
@@ -24,7 +25,7 @@ from riskdeck.tables.reading.split_periods import JOINED_NAME
 
 TIME_NAMES = re.compile(
     "date|time|period|quarter|month|week|year|timeperiod|yearmonth|yyyymm|yyyymmdd|datum|dato|fecha|periode|période"
-    "|periodo|tid|quartal|kvartal|trimestre|monat|måned|mois|mese|jahr|år|année|annee|anno|año|jaar"
+    "|periodo|tid|quartal|kvartal|trimestre|monat|måned|mois|mese|jahr|år|année|annee|anno|año|jaar|rok|vuosi"
 )
 UNIT_NAMES = {
     "D": "date",
@@ -64,6 +65,16 @@ class Table:
     def titles(self) -> list[str]:
         """The lines that stand above the header."""
         return list(self._origin.titles)
+
+    @property
+    def period_parts(self) -> list[str]:
+        """The columns, such as a year and a month, from which the column ``period`` was joined."""
+        return [column.name for column in self._contents.period_parts]
+
+    @property
+    def sheets(self) -> list[str]:
+        """In a workbook of several tables, their sheets' names."""
+        return list(self._origin.sheets)
 
     @property
     def columns(self) -> list[str]:
@@ -224,6 +235,10 @@ class Table:
     def select(self, keep: Array) -> Table:
         """The rows where ``keep`` is true. They keep their line numbers in messages."""
         return Table(self._contents, self._rows[keep], self._hidden)
+
+    def where(self, *conditions: str) -> Table:
+        """The rows that meet these conditions, written as for ``data.where``."""
+        return rows_where(self, conditions)
 
     def hiding(self, *columns: str) -> Table:
         """With these columns no longer listed, so that no source takes them for an input."""

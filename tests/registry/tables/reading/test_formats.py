@@ -115,9 +115,9 @@ def test_limits_hold_for_every_format(read, monkeypatch, variable):
 @pytest.mark.parametrize(
     ("content", "problem"),
     [
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", "old .* Excel"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "password-protected Excel"),
         (b"<!DOCTYPE html><p>Sign in", "web page"),
-        (b'[{"a": 1}]', "JSON"),
+        (b'{"a": [1]}', "JSON"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\x01\0\0\0\x01\0\x08\x06", "not a text file"),
         (b"PAR1\x15 cut short", "Parquet file is damaged"),
         (zipped("a", "b"), "several files"),

@@ -195,7 +195,7 @@ def test_the_time_column_is_found(read, text, expected):
 
 @pytest.mark.parametrize(
     ("text", "problem"),
-    [("id,size\nA,2006\nB,2007", "no column"), ("year,week,n\n2006,1,5\n2006,2,6", "several columns")],
+    [("id,size\nA,2006\nB,2007", "no column"), ("year,time,n\n2006,1,5\n2006,2,6", "several columns")],
 )
 def test_the_time_column_is_not_guessed(read, text, problem):
     with pytest.raises(InputError, match=rf"{problem}.*data\.time="):
