@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -13,20 +13,28 @@ import pandas as pd
 from riskdeck import (
     Array,
     Backtest,
+    Check,
     Column,
     Evaluation,
+    Findings,
     InputError,
     Metric,
     Model,
+    Monitored,
     Predictive,
+    Reference,
     Seed,
+    Source,
     Split,
+    Table,
     Task,
+    Unseen,
     time_splits,
 )
 from riskdeck_count.data import CountData, CountQuery
 from riskdeck_count.fit import CountFit, CountModel, longest_shared_presample
 from riskdeck_count.models.column import fit_column
+from riskdeck_count.monitoring import count_checks, unseen_counts
 from riskdeck_count.predictive.distribution import CountPredictive
 from riskdeck_count.simulated import SimulatedCounts
 
@@ -130,6 +138,14 @@ class CountTask(Task):
         from riskdeck_count.plots import count_plots
 
         return count_plots(evaluation)
+
+    def unseen_rows(
+        self, fit: Any, table: Table, reference: Reference, settings: Mapping[str, Any], **parts: Source
+    ) -> Unseen | None:
+        return unseen_counts(fit, table)
+
+    def monitoring_checks(self, monitored: Monitored) -> Iterator[Check | Findings]:
+        return count_checks(monitored)
 
     def example(self) -> CountData:
         data = SimulatedCounts(periods=60).load()

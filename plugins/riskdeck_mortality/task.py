@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,18 +12,26 @@ import pandas as pd
 from riskdeck import (
     Array,
     Backtest,
+    Check,
     Evaluation,
+    Findings,
     Fit,
     InputError,
+    Monitored,
     Normal,
     Predictive,
+    Reference,
+    Source,
     Split,
+    Table,
     Task,
+    Unseen,
     time_splits,
 )
 from riskdeck_mortality import plots
 from riskdeck_mortality.data import MortalityData, MortalityQuery
 from riskdeck_mortality.fit import DEFAULT_HORIZON, FEWEST_YEARS, MortalityFit
+from riskdeck_mortality.monitoring import mortality_checks, unseen_years
 from riskdeck_mortality.simulated import SimulatedMortality
 
 if TYPE_CHECKING:
@@ -89,6 +97,14 @@ class MortalityTask(Task):
             residuals = (fit.data.rates - fitted[0]) / np.maximum(fitted[1], 1e-12)
             figures["residuals"] = plots.residual_map(name, fit.data, residuals)
         return figures
+
+    def unseen_rows(
+        self, fit: Any, table: Table, reference: Reference, settings: Mapping[str, Any], **parts: Source
+    ) -> Unseen | None:
+        return unseen_years(fit, table, _cells)
+
+    def monitoring_checks(self, monitored: Monitored) -> Iterator[Check | Findings]:
+        return mortality_checks(monitored)
 
     def example(self) -> MortalityData:
         return SimulatedMortality(ages=(65, 84), years=(1988, 2009)).load()

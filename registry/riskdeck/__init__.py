@@ -13,11 +13,13 @@ from riskdeck.contracts.evaluation import Evaluation, Findings
 from riskdeck.contracts.fit import Fit, estimate_table, likelihood_statistics
 from riskdeck.contracts.metric import Metric
 from riskdeck.contracts.model import Model, MultiTaskModel
+from riskdeck.contracts.monitoring import Check, Monitored, Reference, Unseen
 from riskdeck.contracts.predictive import Bernoulli, Normal, Parametric, Predictive, Samples
 from riskdeck.contracts.task import Dependence, Split, Task
 from riskdeck.errors import InputError
 from riskdeck.evaluation import evaluate
 from riskdeck.limits import available_cores, check_limit, checked_horizon
+from riskdeck.monitoring import Monitoring, monitor
 from riskdeck.plugins.former_names import FORMER_MODULES
 from riskdeck.plugins.hookspecs import API_VERSION, hookimpl
 from riskdeck.runs.versions import VERSION as __version__
@@ -39,6 +41,7 @@ __all__ = [
     "Average",
     "Backtest",
     "Bernoulli",
+    "Check",
     "Column",
     "ColumnRole",
     "Command",
@@ -50,11 +53,14 @@ __all__ = [
     "InputError",
     "Metric",
     "Model",
+    "Monitored",
+    "Monitoring",
     "MultiTaskModel",
     "Normal",
     "Parametric",
     "Predictive",
     "ReadOptions",
+    "Reference",
     "Samples",
     "Seed",
     "Settings",
@@ -64,6 +70,7 @@ __all__ = [
     "Table",
     "Task",
     "Timeline",
+    "Unseen",
     "__version__",
     "available_cores",
     "check_limit",
@@ -73,6 +80,7 @@ __all__ = [
     "hookimpl",
     "likelihood_statistics",
     "load_fit",
+    "monitor",
     "moved_modules",
     "read_table",
     "stratified_folds",

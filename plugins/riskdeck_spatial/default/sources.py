@@ -7,8 +7,14 @@ from typing import Any, ClassVar, Literal
 
 from riskdeck import Array, ColumnRole, InputError, Table
 from riskdeck_spatial.default.data import DefaultData
-from riskdeck_spatial.default.reading.events import read_events, suggested_events
+from riskdeck_spatial.default.reading.events import (
+    is_without_default,
+    read_events,
+    suggested_events,
+    survivors,
+)
 from riskdeck_spatial.default.reading.panel import defaults_within, up_to_default
+from riskdeck_spatial.firms.data import FirmData
 from riskdeck_spatial.firms.reading.checks import ID
 from riskdeck_spatial.firms.sources import DEFAULT_FLAG, FirmFile
 
@@ -41,6 +47,7 @@ class Firms(FirmFile[DefaultData]):
     """The default rate of the book from which the rows were sampled. Forecasts are corrected to it."""
 
     inputs = (*FirmFile.inputs, "population_rate")
+    _of_outcomes = ("event", "unknown", "after_default", "default_date", "within")
 
     def validate(self) -> None:
         self.require(self.within >= 1, "within", "at least 1")
@@ -76,6 +83,13 @@ class Firms(FirmFile[DefaultData]):
         else:
             keep, outcome = defaults_within(table, id, time, target, self.within)
         return table.select(keep), outcome[keep]
+
+    def newer_outcomes(self, table: Table, like: FirmData) -> tuple[Table, Array]:
+        target = table.column(like.target_column)
+        if self.default_date is None and is_without_default(table, target, self.event, self.unknown):
+            # A quarter may have no default at all, which in training data would be a mistake.
+            return table, survivors(table, target, self.unknown)
+        return super().newer_outcomes(table, like)
 
     def _completed(self, data: DefaultData, table: Table) -> DefaultData:
         lag = self.within if self.within > 1 else None

@@ -72,6 +72,9 @@ class FirmData(Data):
         The periods that pass before a row's outcome is known, where that is more than one.
     doubts : tuple of str
         What every run on this data warns of.
+    origin : dict
+        For monitoring: the source's settings that read the outcomes and grades, and the table's shares of
+        missing values and of grades.
     """
 
     ids: Array
@@ -95,6 +98,7 @@ class FirmData(Data):
     case_weights: Array | None = field(default=None, metadata={"optional": True})
     outcome_lag: int | None = field(default=None, metadata={"optional": True})
     doubts: tuple[str, ...] = field(default=(), compare=False)
+    origin: dict[str, Any] = field(default_factory=dict, compare=False)
 
     newer_parts = ("network",)
 

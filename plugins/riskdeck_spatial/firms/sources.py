@@ -19,6 +19,7 @@ from riskdeck_spatial.firms.reading.checks import (
     require_no_stray_cells,
 )
 from riskdeck_spatial.firms.reading.covariates import (
+    grade_texts,
     learn_encoding,
     read_covariates,
     read_forecasts,
@@ -56,6 +57,8 @@ class FirmFile(Source, Generic[_Firms]):
     """A column of case weights."""
     forecasts: tuple[str, ...] = ()
     """Columns of forecasts made elsewhere, which are no covariates unless they are named as such."""
+    grade: str | None = None
+    """A column of the book's own grades, by which a monitoring tests. It is no covariate unless named."""
     network: NetworkSource | None = None
     read: ReadOptions = field(default_factory=ReadOptions)
 
@@ -67,8 +70,11 @@ class FirmFile(Source, Generic[_Firms]):
         "missing",
         "weight",
         "forecasts",
+        "grade",
         "network",
     )
+    _of_outcomes: ClassVar[tuple[str, ...]] = ()
+    """The settings, beside the target's name, by which newer outcomes are read as these were."""
     _kind: ClassVar[type[FirmData]]
     _target: ClassVar[ColumnRole]
 
@@ -88,6 +94,15 @@ class FirmFile(Source, Generic[_Firms]):
         """What the task adds once the rows are in order."""
         return data
 
+    def newer_outcomes(self, table: Table, like: FirmData) -> tuple[Table, Array]:
+        """For monitoring: the rows at risk in a table with the columns of ``like``, and their outcomes."""
+        target = table.column(like.target_column)
+        time = table.find(like.time_column) if like.is_panel else None
+        if time is None and getattr(self, "default_date", None) is None:
+            return table, self._outcome(table, target)
+        table, built = self._at_risk(table, target, like.id_column, time)
+        return table, self._outcome(table, target) if built is None else built
+
     def load(self) -> _Firms:
         return self.from_table(self.path, self.network)
 
@@ -104,7 +119,8 @@ class FirmFile(Source, Generic[_Firms]):
             raise table.error("links are joined to firms by id, never by position. Name it with data.id=...")
         time = self._time_column(table, id_column)
         weight = None if self.weight is None else table.column(self.weight, "data.weight")
-        names = self._covariate_names(table, target, {id_column, time, weight, *placing})
+        grade = None if self.grade is None else table.column(self.grade, "data.grade")
+        names = self._covariate_names(table, target, {id_column, time, weight, grade, *placing})
         whole, built = self._at_risk(table, target, id_column, time)
         table, kept = self._complete_rows(whole, [*names, *self.forecasts])
         imputes, grades = self.missing in ("impute", "indicator"), getattr(self, "scale", ())
@@ -135,6 +151,7 @@ class FirmFile(Source, Generic[_Firms]):
             target_column=target,
             imputes=imputes,
             label=f"{table.label}: {target}",
+            origin=self._origin(whole, names, grade),
         )
         if id_column is None:
             data = data.relabelled(text_ids(kept[np.argsort(ids)] + 1))
@@ -143,6 +160,18 @@ class FirmFile(Source, Generic[_Firms]):
             raise table.error("is empty in every row", target)
         notes = (*table.notes, *_gap_notes(complete), *joining_notes(complete))
         return replace(complete, notes=notes, doubts=leakage_warnings(complete))
+
+    def _origin(self, table: Table, names: list[str], grade: str | None) -> dict[str, Any]:
+        origin: dict[str, Any] = {"settings": self.outcome_settings()}
+        if self.missing == "drop":
+            origin["missing"] = {name: float(table.missing(name).mean()) for name in names}
+        if grade is not None:
+            counts = pd.Series(grade_texts(table, grade)).value_counts()
+            origin["grades"] = {str(name): int(count) for name, count in counts.items()}
+        return origin
+
+    def outcome_settings(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in (*self._of_outcomes, "grade")}
 
     def _roster(
         self, table: Table, id_column: str | None, time: str | None, target: str, built: Array | None

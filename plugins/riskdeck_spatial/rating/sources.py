@@ -37,6 +37,7 @@ class Ratings(FirmFile[RatingData]):
     """In a panel, give a row with no rating the firm's latest earlier one, to be fitted but never scored."""
 
     inputs = (*FirmFile.inputs, "fill")
+    _of_outcomes = ("scale",)
 
     def validate(self) -> None:
         self.require(

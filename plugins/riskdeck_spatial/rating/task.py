@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from riskdeck import Array, Evaluation
+from riskdeck import Array, Check, Evaluation, Findings, Monitored, Reference, Source, Table, Unseen
 from riskdeck_spatial.firms.data import FirmData
 from riskdeck_spatial.firms.task import RANKING_METRICS, FirmTask
+from riskdeck_spatial.firms.unseen import unseen_firms
 from riskdeck_spatial.rating.data import RatingData
+from riskdeck_spatial.rating.monitoring import rating_checks, ratings_in_use
 from riskdeck_spatial.rating.simulated import SimulatedRatings
+from riskdeck_spatial.rating.sources import Ratings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,6 +35,14 @@ class RatingTask(FirmTask):
     def _truth(self, data: FirmData, rows: Array, **more: Array) -> pd.DataFrame:
         events = data.events
         return super()._truth(data, rows, **more, **({} if events is None else {"event": events[rows]}))
+
+    def unseen_rows(
+        self, fit: Any, table: Table, reference: Reference, settings: Mapping[str, Any], **parts: Source
+    ) -> Unseen | None:
+        return unseen_firms(fit, table, reference, settings, parts, Ratings, ratings_in_use, self._truth)
+
+    def monitoring_checks(self, monitored: Monitored) -> Iterator[Check | Findings]:
+        return rating_checks(monitored)
 
     def example(self) -> RatingData:
         return SimulatedRatings(firms=150, periods=6).load()

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,21 +13,28 @@ import pandas as pd
 from riskdeck import (
     Array,
     Backtest,
+    Check,
     Column,
     Dependence,
     Evaluation,
+    Findings,
     InputError,
+    Monitored,
     Predictive,
+    Reference,
     Seed,
     Source,
     Split,
+    Table,
     Task,
+    Unseen,
     time_splits,
 )
 from riskdeck_volatility.history.data import FEWEST_RETURNS, TASK, IndexHistory, ReturnQuery
 from riskdeck_volatility.history.fit import ReturnFit
 from riskdeck_volatility.history.metrics import METRICS, overlap_of
 from riskdeck_volatility.history.models.column import fit_column
+from riskdeck_volatility.history.monitoring import unseen_returns, var_checks
 from riskdeck_volatility.history.predictive import QuantileGrid
 from riskdeck_volatility.history.simulated import SimulatedIndex
 
@@ -100,6 +107,12 @@ def _truth(data: IndexHistory, origins: Array, horizon: int) -> pd.DataFrame:
     return pd.DataFrame({**dates, "horizon": horizon, "observed": observed})
 
 
+def _one_step_split(train: IndexHistory, history: IndexHistory, origins: Array) -> Split:
+    return Split(
+        train, Origins(history.rows(slice(origins[-1] + 1)), origins, 1), _truth(history, origins, 1)
+    )
+
+
 class IndexHistoryTask(Task):
     """Value at risk and expected shortfall of an index, from its history."""
 
@@ -165,6 +178,14 @@ class IndexHistoryTask(Task):
         if evaluation.predictions is None:
             return {}
         return {"var_backtest": backtest_plot(evaluation.predictions, evaluation.model.name)}
+
+    def unseen_rows(
+        self, fit: Any, table: Table, reference: Reference, settings: Mapping[str, Any], **parts: Source
+    ) -> Unseen | None:
+        return unseen_returns(fit, table, reference, settings, _one_step_split)
+
+    def monitoring_checks(self, monitored: Monitored) -> Iterator[Check | Findings]:
+        return var_checks(monitored)
 
     def example(self) -> IndexHistory:
         data = SimulatedIndex(days=400).load()

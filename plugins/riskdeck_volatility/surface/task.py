@@ -2,16 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from riskdeck import Array, Backtest, Dependence, Evaluation, InputError, Predictive, Split, Task
+from riskdeck import (
+    Array,
+    Backtest,
+    Check,
+    Dependence,
+    Evaluation,
+    Findings,
+    InputError,
+    Monitored,
+    Predictive,
+    Reference,
+    Source,
+    Split,
+    Table,
+    Task,
+    Unseen,
+)
 from riskdeck_volatility.surface.data import TASK, OptionSurface
 from riskdeck_volatility.surface.fit import SurfaceFit
+from riskdeck_volatility.surface.monitoring import surface_checks, unseen_quotes
 from riskdeck_volatility.surface.simulated import SimulatedSurface
 
 if TYPE_CHECKING:
@@ -68,6 +85,14 @@ class OptionSurfaceTask(Task):
         from riskdeck_volatility.surface.plots import surface_plots
 
         return surface_plots(evaluation)
+
+    def unseen_rows(
+        self, fit: Any, table: Table, reference: Reference, settings: Mapping[str, Any], **parts: Source
+    ) -> Unseen | None:
+        return unseen_quotes(fit, table)
+
+    def monitoring_checks(self, monitored: Monitored) -> Iterator[Check | Findings]:
+        return surface_checks(monitored)
 
     def example(self) -> OptionSurface:
         return SimulatedSurface(jump_rate=0.5, years=(0.1, 0.3, 0.6, 1.0, 2.0), quotes=9, noise=0.001).load()

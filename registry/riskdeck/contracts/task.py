@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -19,9 +19,11 @@ from riskdeck.storage.arrays import Array, Seed
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from riskdeck.contracts.evaluation import Evaluation
+    from riskdeck.contracts.evaluation import Evaluation, Findings
     from riskdeck.contracts.fit import Fit
     from riskdeck.contracts.model import Model
+    from riskdeck.contracts.monitoring import Check, Monitored, Reference, Unseen
+    from riskdeck.tables.reading import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +67,8 @@ class Task(ABC):
     """The one that ranks the leaderboard."""
     headline: ClassVar[tuple[str, ...]] = ()
     """Full keys, such as ``train.rg``, that the leaderboard shows beside the primary metric."""
+    monitored_metrics: ClassVar[tuple[str, ...]] = ()
+    """Those that a monitoring tests against the backtest, beside the primary one."""
     comparable_likelihoods: ClassVar[bool] = True
     """False where models give likelihoods of different things, so that AIC must not rank them."""
     baseline: ClassVar[str | None] = None
@@ -117,6 +121,16 @@ class Task(ABC):
     def plots(self, evaluation: Evaluation) -> dict[str, Figure]:
         """Drawn from the fit and the two tables of predictions alone: the data file may be gone."""
         return {}
+
+    def unseen_rows(
+        self, fit: Any, table: Table, reference: Reference, settings: Mapping[str, Any], **parts: Source
+    ) -> Unseen | None:
+        """For monitoring. With ``None``, the task's source reads the table and ``splits`` divides it."""
+        return None
+
+    def monitoring_checks(self, monitored: Monitored) -> Iterable[Check | Findings]:
+        """The task's own tests of a fit in use, and tables and plots as evidence."""
+        return ()
 
     def example(self) -> Data:
         """Small data that every model of the task can fit, for ``riskdeck check``."""

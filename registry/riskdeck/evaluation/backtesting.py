@@ -230,8 +230,25 @@ def _run_backtest(
         evaluation.warnings.append(f"{unconverged} of the backtest's {len(truths)} fits did not converge.")
 
 
+def predicted_table(
+    task: Task,
+    scores: Sequence[Metric],
+    fit: Fit,
+    train: Data | None,
+    truth: pd.DataFrame,
+    predictive: Predictive,
+) -> pd.DataFrame:
+    """One fold's rows of a table of predictions. Without ``train`` it lacks the task's extra columns."""
+    return _table(truth, _outputs(task, scores, fit, train, truth, predictive))
+
+
 def _outputs(
-    task: Task, scores: Sequence[Metric], fit: Fit, train: Data, truth: pd.DataFrame, predictive: Predictive
+    task: Task,
+    scores: Sequence[Metric],
+    fit: Fit,
+    train: Data | None,
+    truth: pd.DataFrame,
+    predictive: Predictive,
 ) -> dict[str, Array]:
     """The columns that a model's predictions add to the truth."""
     point = predictive.point()
@@ -243,7 +260,8 @@ def _outputs(
         raise ValueError(f"{fit.model.name} gave no number for {missing} of {len(truth)} predictions")
     lower, upper = predictive.interval(0.9)
     columns: dict[str, Any] = {"prediction": point, "lower": lower, "upper": upper}
-    columns |= extra_columns(task, fit, train, predictive)
+    if train is not None:
+        columns |= extra_columns(task, fit, train, predictive)
     observed = truth["observed"].to_numpy(dtype=float)
     columns |= {
         metric.name: metric.loss(predictive, observed) for metric in scores if metric.loss is not None

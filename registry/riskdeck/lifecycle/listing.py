@@ -11,13 +11,14 @@ from riskdeck.runs import records
 from riskdeck.tables.writing import printable, to_text
 from riskdeck.tracking.history import Move
 from riskdeck.tracking.model_registry import RegisteredModel, Version, model_names
+from riskdeck.tracking.monitorings import LIGHT, MONITORED
 from riskdeck.tracking.store import Store
 
 _FIGURES = ("metric", "score", "against", "against_score", "p_value")
 COLUMNS = (
     *("name", "alias", "version", "current", "action", "user", "time", "reason", "forced", "evidence"),
     *_FIGURES,
-    *("model", "task", "data", "run_id", "commit", "scoring_only", "deleted"),
+    *("model", "task", "data", "run_id", "commit", "scoring_only", "deleted", "light", "monitored"),
 )
 
 
@@ -76,6 +77,8 @@ def _about(version: Version | None) -> dict[str, Any]:
         "run_id": version.run_id or None,
         "scoring_only": version.scoring_only,
         "deleted": False,
+        "light": version.tags.get(LIGHT),
+        "monitored": version.tags.get(MONITORED),
     }
 
 
@@ -91,6 +94,7 @@ def format_history(table: pd.DataFrame) -> str:
         forced=lambda rows: rows["forced"].map({True: "FORCED", False: ""}),
     )
     shown = ["name", "alias", "version", "model", "user", "since", "forced"]
+    shown += ["light", "monitored"] * bool(in_use["light"].notna().any())
     lines = [to_text(pd.concat([in_use[shown], unaliased]).sort_index().reset_index(drop=True))]
     for (name, alias), moves in table.groupby(["name", "alias"], sort=False):
         lines.append(printable(f"\n{name}@{alias}"))

@@ -14,6 +14,7 @@ CORE_COMMANDS = {
     "promote": "register a run's fit under a name and an alias",
     "registry": "list the registered models, their aliases and their history",
     "predict": "forecast with a promoted or logged fit",
+    "monitor": "test a promoted fit on newer outcomes, with traffic lights",
     "rerun": "repeat a run from its record, and show what differs",
     "new-plugin": "write an installable plugin with a working model",
     "check": "run the conformance checks on a model",

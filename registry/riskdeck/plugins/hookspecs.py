@@ -11,9 +11,10 @@ import pluggy
 if TYPE_CHECKING:
     from riskdeck.contracts.command import Command
     from riskdeck.contracts.data import Source
-    from riskdeck.contracts.evaluation import Evaluation
+    from riskdeck.contracts.evaluation import Evaluation, Findings
     from riskdeck.contracts.metric import Metric
     from riskdeck.contracts.model import Model
+    from riskdeck.contracts.monitoring import Check, Monitored
     from riskdeck.contracts.task import Task
 
 API_VERSION = 1
@@ -62,3 +63,9 @@ def riskdeck_commands() -> Iterable[Command]:
 @hookspec
 def riskdeck_after_run(run_id: str, evaluation: Evaluation) -> None:
     """Act on a run that has finished and been logged."""
+
+
+@hookspec
+def riskdeck_monitoring(monitored: Monitored) -> Iterable[Check | Findings]:
+    """Return further tests of a fit in use, such as a supervisor's own. ``monitored.task`` names its task."""
+    return ()

@@ -57,7 +57,7 @@ def render_report(
     sweeps = [(run, store.read_json(run, SWEEP_FILE) or {}) for run in (sweep, *earlier_sweeps)]
     study = next((_study(store, run, about["study"]) for run, about in sweeps if about.get("study")), None)
     skipped = {item["point"]: item["reason"] for _, about in sweeps for item in about.get("skipped", ())}
-    return _template().render(
+    return template("report.html").render(
         experiment=store.experiment_name(sweep.experiment_id),
         sweep=sweep,
         started=_day_and_time(max((run.start_time for run in runs), default=sweep.start_time)),
@@ -93,7 +93,7 @@ def _ranking_table(across: Across) -> ShownTable:
 
 
 @functools.cache
-def _template() -> jinja2.Template:
+def template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("riskdeck.reporting"),
         autoescape=True,
@@ -104,7 +104,7 @@ def _template() -> jinja2.Template:
     )
     environment.filters |= {"image": lambda png: Markup(image_uri(png)), "prose": _prose}
     environment.tests["wide"] = is_wide
-    return environment.get_template("report.html")
+    return environment.get_template(name)
 
 
 def _cleaned(text: str) -> str:

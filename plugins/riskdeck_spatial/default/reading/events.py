@@ -76,6 +76,20 @@ def read_events(table: Table, column: str, event: Sequence[object], unknown: Seq
     return outcome
 
 
+def is_without_default(table: Table, column: str, event: Sequence[object], unknown: Sequence[object]) -> bool:
+    """Whether the column has no word for default, and none that could be another spelling of one."""
+    known = set(_values(table, column)[1]) - {"", *map(_key, unknown)}
+    if event:
+        defaults = set(map(_key, event))
+        return len(known) <= 1 and not known & defaults and "bad" not in map(_meaning, known)
+    return all(_meaning(key) == "good" for key in known)
+
+
+def survivors(table: Table, column: str, unknown: Sequence[object]) -> Array:
+    codes, keys, _ = _values(table, column)
+    return np.where(np.isin(keys, ["", *map(_key, unknown)]), np.nan, 0.0)[codes]
+
+
 def _obvious(keys: list[str]) -> set[str]:
     meanings = {_meaning(key): key for key in keys}
     return (

@@ -25,6 +25,11 @@ def level_texts(table: Table, column: str) -> tuple[Array, list[str]]:
     return merged[codes], list(distinct)
 
 
+def grade_texts(table: Table, column: str) -> Array:
+    codes, written = level_texts(table, table.column(column, "data.grade"))
+    return np.array(written, dtype=object)[codes]
+
+
 def why_no_category(table: Table, column: str) -> str | None:
     """For a column of text that the user has not named."""
     levels = len(level_texts(table, column)[1])

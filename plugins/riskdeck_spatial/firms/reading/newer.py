@@ -55,7 +55,7 @@ def read_newer(recent: FirmData, table: Table, links: Any) -> FirmData:
         table_rows=np.arange(len(ids)),
         forecasts=forecasts,
     )
-    if (merged := _merged_network(recent, data)) is not None:
+    if (merged := merged_network(recent, data)) is not None:
         notes += _link_notes(merged, recent, data)
     return recent.with_rows(data, label=table.label, notes=tuple(notes))
 
@@ -82,7 +82,7 @@ def _link_notes(network: Network, recent: FirmData, data: FirmData) -> list[str]
     return notes
 
 
-def _merged_network(recent: FirmData, data: FirmData) -> Network | None:
+def merged_network(recent: FirmData, data: FirmData) -> Network | None:
     if recent.network is None:
         return None
     if data.network is None or data.network is recent.network:
@@ -113,7 +113,7 @@ def query_for(recent: FirmData, step: int, horizon: int, data: FirmData | None) 
         )
 
     covariates, neighbours = numbers(data), numbers(latest)
-    network = _merged_network(recent, data)
+    network = merged_network(recent, data)
     ids, values, places, labels = [], [], [], []
     given = np.arange(len(data)) if data.table_rows is None else data.table_rows
     for number, (label, rows) in enumerate(_dated_rows(recent, step, horizon, data)):
