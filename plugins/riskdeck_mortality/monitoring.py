@@ -105,7 +105,7 @@ def total_p_value(actual: float, simulated: Array) -> float:
 
 
 def _bands(data: MortalityData, width: int) -> dict[int, str]:
-    names = {}
+    names: dict[int, str] = {}
     for band in np.unique(data.ages // width):
         inside = data.ages // width == band
         names |= dict.fromkeys(
@@ -167,7 +167,10 @@ def _annuity(fit: Fit, data: MortalityData, settings: Any) -> Check:
     age, passed = int(np.clip(own["age"], data.ages[0], data.ages[-1])), data.last_year - last
     term = None if can_close(data.ages, data.last_age) else data.last_age - age + 1
     parts = [(w, member.project(passed + CLOSING_AGE - age, paths=1)) for w, member in _members(fit)]
-    central, newer = sum(w * part.central for w, part in parts), data.between(last + 1, data.last_year)
+    central, newer = (
+        np.sum([w * part.central for w, part in parts], axis=0),
+        data.between(last + 1, data.last_year),
+    )
     cells = pd.DataFrame(
         {"actual": newer.deaths.sum(axis=1), "expected": (central[:, :passed] * newer.exposure).sum(axis=1)}
     )

@@ -47,7 +47,9 @@ def unseen_returns(
         return Unseen(splits=[], notes=notes)
 
     def refits() -> Iterator[Split]:
-        whole = data if reference.data is None else reference.data.continued_by(newer)
+        whole = data
+        if (training := reference.data) is not None:
+            whole = (training if newer.quote_names else training.prices_only()).continued_by(newer)
         blocks = np.array_split(origins, min(len(origins), settings["tests"]["refit"]["most_fits"]))
         notes.append(f"The model was fitted afresh {len(blocks)} times, at even intervals.")
         for block in blocks:
@@ -56,7 +58,7 @@ def unseen_returns(
 
     def inputs(history: IndexHistory) -> pd.DataFrame:
         quotes = dict(zip(history.quote_names[:1], history.implied_vol[1:].T, strict=False))
-        return pd.DataFrame({"size of the return": np.abs(history.returns), **quotes})
+        return pd.DataFrame(quotes, index=range(len(history) - 1))
 
     return Unseen(
         splits=[split(kept, data, origins)],

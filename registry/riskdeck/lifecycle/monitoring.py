@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from riskdeck.contracts.data import Data, Source
+from riskdeck.contracts.data import Data
 from riskdeck.contracts.fit import Fit
 from riskdeck.contracts.monitoring import Reference
 from riskdeck.errors import InputError
@@ -40,7 +40,7 @@ def monitor_version(
     reading: Mapping[str, Any],
     settings: Mapping[str, Any],
     refit: bool,
-    parts: Mapping[str, Source],
+    parts: Mapping[str, Any],
 ) -> Recorded:
     model, version = version_files.find_version(uri)
     fit, notes = version_files.read_fit(model, version), list[str]()

@@ -19,6 +19,7 @@ from riskdeck.contracts.monitoring import Reference, Unseen
 from riskdeck.contracts.task import Split, Task
 from riskdeck.errors import InputError
 from riskdeck.evaluation import rows_among
+from riskdeck.evaluation.asking import predict_fold
 from riskdeck.plugins.discovery import get_registry
 from riskdeck.storage.settings import default_values, field_types
 from riskdeck.tables.reading import Table
@@ -96,24 +97,37 @@ def unseen_of(task: Task, fit: Fit, newer: Data, reference: Reference) -> tuple[
     training, notes, rows = training_data(fit, reference), list(newer.notes), newer.to_frame()
     known = [] if reference.backtest is None else [reference.backtest]
     usual = None if training is None else training.to_frame()
+    own: list[Split] = []
     if training is not None:
         newer = training.continued_by(newer)
         with suppress(InputError):
-            known += [split.truth for split in _truths(task, training)]
+            own = _truths(task, training)
+            known += [split.truth for split in own]
     splits = _truths(task, newer)
     seen = pd.concat(known, ignore_index=True) if known else None
     if seen is None:
         notes.append("Training rows in the file cannot be told: neither they nor a backtest are at hand.")
 
+    outcomes = pd.concat([split.truth for split in splits]) if splits else pd.DataFrame({"observed": []})
+    # A source may number a file's rows from 0. Then none of them has its period's training outcome.
+    is_renumbered = False
+    if (
+        seen is not None
+        and "period" in seen
+        and "period" in outcomes
+        and outcomes["period"].dtype.kind in "iu"
+    ):
+        shared = outcomes.loc[outcomes["period"].isin(seen["period"]), ["period", "observed"]]
+        is_renumbered = len(shared) > 0 and rows_among(shared, seen).mean() < 0.5
+
     def is_new(truth: pd.DataFrame) -> Any:
         if seen is None:
             return np.ones(len(truth), dtype=bool)
-        if "period" in truth and "period" in seen:
+        if "period" in truth and "period" in seen and not is_renumbered:
             return (truth["period"] > seen["period"].max()).to_numpy()
-        return ~rows_among(truth, seen)
+        return ~rows_among(truth, seen) | is_renumbered
 
     serial = bool(splits) and "period" in splits[0].truth and "id" not in splits[0].truth
-    outcomes = pd.concat([split.truth for split in splits]) if splits else pd.DataFrame({"observed": []})
     inputs = [
         name for name in rows if _is_input(name, rows[name], outcomes) and (usual is None or name in usual)
     ]
@@ -125,7 +139,12 @@ def unseen_of(task: Task, fit: Fit, newer: Data, reference: Reference) -> tuple[
         notes.append(f"Training rows in the file, left out: {left_out:,}.")
     if (scored := sum(int(is_new(split.truth).sum()) for split in splits)) < len(rows) and usual is not None:
         notes.append(f"The task's splits score {scored:,} of the {len(rows):,} newer rows.")
+    before = None
+    if own and not serial and "period" not in own[0].truth:
+        rng = np.random.default_rng(0)
+        before = np.concatenate([predict_fold(task, fit, split, rng).point() for split in own])
     unseen = Unseen(
+        usual_forecasts=before,
         splits=splits,
         inputs=rows[inputs],
         usual_inputs=None if usual is None else usual[inputs],

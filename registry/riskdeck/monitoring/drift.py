@@ -74,6 +74,10 @@ def _psi(name: str, scope: str, usual: Any, newer: pd.Series, monitored: Monitor
     usual, newer = pd.Series(usual).dropna(), newer.dropna()
     if _is_number(usual) != _is_number(newer):
         usual, newer = usual.astype(str), newer.astype(str)
+    is_forecast = name == "forecast_psi" and monitored.unseen.usual_forecasts is None
+    if is_forecast and len(newer) > 1 and np.ptp(newer) <= 1e-9 * newer.abs().max():
+        # The backtest's come from other fits, whose constants differ whatever the data does.
+        return Check(name, scope, detail="the forecasts do not vary", of_outcomes=False)
     worth = 1.0
     if monitored.unseen.serial and _is_number(usual):
         worth = max(

@@ -66,6 +66,9 @@ class Monitoring:
         flagged = self.flagged()
         pressing = flagged[(flagged["weight"] > 0) | flagged["name"].isin(["challenger", "refit"])]
         advice = [text for text in pressing["advice"].unique() if text]
+        refits = self.tests.loc[self.tests["name"] == "refit", "light"]
+        if self.reaches("amber") and set(refits) == {"green"}:
+            advice.append("Fresh fits did not do significantly better, so review the specification as well.")
         if self.light == "grey":
             advice.append("Monitor again when more outcomes are in.")
         return advice

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +20,7 @@ from riskdeck.monitoring.drift import drift_checks
 from riskdeck.monitoring.forecasting import Forecaster, NothingNew, forecast_unseen
 from riskdeck.monitoring.lights import SEVERITY, judged, overall
 from riskdeck.monitoring.result import Monitoring
-from riskdeck.monitoring.rivals import refitted, rival_check
+from riskdeck.monitoring.rivals import refitted, rival_checks
 from riskdeck.monitoring.routing import segments, selected
 from riskdeck.monitoring.scores import score_check
 from riskdeck.monitoring.thresholds import thresholds as merged_thresholds
@@ -95,7 +94,7 @@ def monitor(
         found = list(_tests(forecaster.task, monitored))
         if len(monitored.scored):
             found += _challenges(monitored, forecaster, own, challengers or {}, segment, parts)
-            found += [_refit(monitored, forecaster)] if refit else []
+            found += _refit(monitored, forecaster) if refit else []
         elif challengers or refit:
             monitored.unseen.notes.append("Rivals are not scored until outcomes are in.")
         checks += [(segment, item) for item in found if isinstance(item, Check)]
@@ -187,15 +186,12 @@ def _challenges(
             continue
         advice = f"{alias} ({rival.model.name}) does better on these outcomes. Consider promoting it."
         table = pd.concat(tables, ignore_index=True)
-        yield rival_check("challenger", alias, forecaster.task, monitored.forecasts, table, advice)
+        yield from rival_checks("challenger", alias, forecaster.task, monitored.forecasts, table, advice)
 
 
-def _refit(monitored: Monitored, forecaster: Forecaster) -> Check:
+def _refit(monitored: Monitored, forecaster: Forecaster) -> list[Check]:
     try:
         table = refitted(monitored, forecaster, monitored.unseen.notes)
     except InputError as error:
-        return Check("refit", detail=f"not fitted: {error}")
-    check = rival_check("refit", "all", forecaster.task, monitored.forecasts, table, _STALE)
-    if check.p_value is not None and check.p_value > monitored.settings["amber"]:
-        return replace(check, detail=f"{check.detail}; refitting does not improve this score")
-    return check
+        return [Check("refit", detail=f"not fitted: {error}")]
+    return rival_checks("refit", "all", forecaster.task, monitored.forecasts, table, _STALE)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import scipy
 
 from riskdeck.contracts.metric import Metric
-from riskdeck.contracts.monitoring import Check, Monitored
+from riskdeck.contracts.monitoring import Check, Monitored, Reference
 from riskdeck.contracts.task import Task
 from riskdeck.metrics.shared import events_of
 from riskdeck.monitoring.drift import inflation
@@ -18,9 +20,7 @@ from riskdeck.storage.arrays import Array
 
 FEWEST_CLUSTERS = 5
 _RESAMPLES, _RESAMPLED_ROWS = 60, 5000
-_ADVICE = (
-    "The model does worse than at promotion. Monitor with --refit to tell a stale model from a wrong one."
-)
+_ADVICE = "The model does worse than at promotion. Find out whether it is stale or wrong, as --refit does."
 
 
 class Grouping(NamedTuple):
@@ -62,7 +62,7 @@ def _mean_loss(metric: Metric, table: pd.DataFrame) -> Array | None:
 def _from_parts(parts: Array, groups: Grouping) -> _Spread:
     totals = np.bincount(groups.codes, np.nan_to_num(parts))
     count = len(totals)
-    variance = totals @ totals * count**2 / max(count - 1, 1)
+    variance = float(totals @ totals) * count**2 / max(count - 1, 1)
     return _Spread(
         variance, count / groups.overlap, max(inflation(totals) / groups.overlap, 1) if groups.serial else 1
     )
@@ -95,8 +95,35 @@ def _spread(task: Task, metric: Metric, table: pd.DataFrame, relative: bool) -> 
 
 
 def score_check(name: str, task: Task, metric: Metric, monitored: Monitored) -> Check:
+    """In a series, losses grow in turbulent times. They must then be worse for their intervals' width too."""
+    scored, reference = monitored.scored, monitored.reference
+    check = _compared(name, task, metric, scored, reference, monitored.settings)
+    if check.p_value is None or reference.backtest is None or metric.score or not monitored.unseen.serial:
+        return check
+    tables = []
+    for table in (scored, reference.backtest):
+        width = table["upper"] - table["lower"]
+        if metric.name not in table or metric.name == "log_score" or not (width > 0).any():
+            return check
+        tables.append(table.assign(**{metric.name: table[metric.name] / width.clip(width[width > 0].min())}))
+    scaled = _compared(name, task, metric, tables[0], Reference(backtest=tables[1]), monitored.settings)
+    if scaled.p_value is None or scaled.p_value <= check.p_value:
+        return check
+    foreseen = check.p_value <= monitored.settings["amber"] < scaled.p_value
+    return replace(
+        check, p_value=scaled.p_value, detail=check.detail + "; its intervals widened too" * foreseen
+    )
+
+
+def _compared(
+    name: str,
+    task: Task,
+    metric: Metric,
+    scored: pd.DataFrame,
+    reference: Reference,
+    settings: Mapping[str, Any],
+) -> Check:
     """A one-sided two-sample t-test with a pooled variance, of the logarithm where losses are positive."""
-    scored, reference, settings = monitored.scored, monitored.reference, monitored.settings
     backtest, value = reference.backtest, metric.value(scored)
     then = reference.metrics.get(f"test.{metric.name}", math.nan)
     if backtest is not None and (metric.loss is None or metric.name in backtest):
@@ -131,10 +158,8 @@ def score_check(name: str, task: Task, metric: Metric, monitored: Monitored) -> 
         freedom = shares.sum()
         variance = shares @ [now.variance, before.variance] / max(freedom, 1e-9)
     worth = max(now.worth, before.worth)
-    enough = (
-        now.units
-        >= settings["fewest_periods" if "period" in scored and "id" not in scored else "fewest_rows"]
-    )
+    is_series = "period" in scored and "id" not in scored
+    enough = now.units >= settings["fewest_periods"] and (is_series or len(scored) >= settings["fewest_rows"])
     if np.isin(events := events_of(scored), (0, 1)).all() and metric.loss is None:
         rarer = min(events.sum(), len(events) - events.sum())
         freedom, enough = min(freedom, 2 * rarer - 2), enough and rarer >= settings["fewest_events"]

@@ -16,7 +16,9 @@ def _hashes(data: FirmData, like: FirmData, key: Array) -> Array:
     columns = [data.covariates[:, data.names.index(name)] for name in like.names]
     columns += [(data.forecasts or {})[name] for name in like.forecasts or ()]
     # Single precision, since an export may round the last digits.
-    numbers = {place: np.nan_to_num(x.astype(np.float32), nan=np.inf) + 0 for place, x in enumerate(columns)}
+    numbers = {
+        str(place): np.nan_to_num(x.astype(np.float32), nan=np.inf) + 0 for place, x in enumerate(columns)
+    }
     return pd.util.hash_pandas_object(pd.DataFrame({**numbers, "key": key}), index=False).to_numpy()
 
 
