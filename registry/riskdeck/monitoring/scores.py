@@ -109,7 +109,7 @@ def score_check(name: str, task: Task, metric: Metric, monitored: Monitored) -> 
     scaled = _compared(name, task, metric, tables[0], Reference(backtest=tables[1]), monitored.settings)
     if scaled.p_value is None or scaled.p_value <= check.p_value:
         return check
-    foreseen = check.p_value <= monitored.settings["amber"] < scaled.p_value
+    foreseen = bool(check.p_value <= monitored.settings["amber"] < scaled.p_value)
     return replace(
         check, p_value=scaled.p_value, detail=check.detail + "; its intervals widened too" * foreseen
     )
