@@ -212,3 +212,11 @@ def test_networks_are_joined_by_id(tmp_path):
 def test_where_nothing_fits_the_nearest_sources_are_named(command):
     pd.DataFrame({"year": 2000, "age": range(9), "dead": 1.5, "exposure": 99}).to_csv("near.csv", index=False)
     assert "data=mortality data.path=near.csv data.deaths=COLUMN" in command("inspect near.csv").out
+
+
+def test_an_export_date_is_not_the_day_of_the_quotes_and_a_year_may_have_a_point(suggested, cases):
+    text = (cases / "chain_side_by_side.csv").read_text()
+    Path("exported.csv").write_text("Exported 2024-04-02" + text)
+    assert suggested("exported.csv").date == "2024-03-04"
+    pd.read_csv(cases / "year_and_week.csv").astype(float).to_csv("floats.csv", index=False)
+    assert len(suggested("floats.csv")) == 150

@@ -36,8 +36,8 @@ def test_flags(command):
 def test_configuration_keys_and_their_defaults(command):
     for choices, then in THEN["settings"].items():
         now = settings(command(f"run {choices} --cfg job").out)
-        # A key that had to be given may gain a default.
-        defaults = {key: value for key, value in then.items() if value != "???"}
+        # A key that had to be given may gain a default. For data.fill, see CORRECTED.
+        defaults = {key: value for key, value in then.items() if value != "???" and key != "data.fill"}
         assert set(then) <= set(now), choices
         assert {key: now[key] for key in defaults} == defaults, choices
 

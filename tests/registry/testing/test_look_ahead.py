@@ -136,9 +136,12 @@ def test_ties_that_reading_breaks_by_outcome_are_caught(toy):
     rng, task = np.random.default_rng(0), TiesByOutcome()
     data = task.shuffled(Sample(x=rng.normal(size=90), level=rng.normal(size=90)), rng)
 
+    def predict(fit, query, rng):
+        return Normal(np.zeros(len(query)), 1)
+
     class Blind(toy.Mean):
         def fit(self, data, rng=None):
-            return type("Fit", (), {"predict": lambda _, query, rng: Normal(np.zeros(len(query)), 1)})()
+            return type("Fit", (), {"predict": predict, "components": lambda fit: [(1, fit)]})()
 
         def unsuitable(self, data):
             return None

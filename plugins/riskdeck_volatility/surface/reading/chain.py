@@ -99,7 +99,8 @@ class ChainLayout(QuoteLayout):
     def _quoted(self, table: Table, day: pd.Timestamp | None, titles: Titles) -> Moments | None:
         """The one moment of the quotes: the latest, where rows differ."""
         column = self.optional_column(table, "date")
-        if column is None and titles.quoted is not None and day in (None, titles.quoted.days[0]):
+        titled = column is None and LAST_TRADE.find(table) is None
+        if titled and titles.quoted is not None and day in (None, titles.quoted.days[0]):
             table.notes.append(
                 f"The day of the quotes, {titles.quoted.days[0]:%Y-%m-%d}, is from the title lines."
             )

@@ -102,7 +102,9 @@ def read_titles(table: Table) -> Titles:
             continue
         if re.search(r"(?i)expir[^|\d]*$", text[: found.start()]):
             expiry = expiry or day
-        elif quoted is None:
+        elif quoted is None and not re.search(
+            r"(?i)(export|creat|generat|download|print)[^|\d]*$", text[: found.start()]
+        ):
             clock, zone = _clock(text[found.end() :][:30].partition("|")[0])
             quoted = Moments(pd.DatetimeIndex([day]), np.array([clock]), zone)
     if expiry is None and (named := re.search(rf"(?i)option-chain.*?({_DAY})", table.label)):

@@ -34,7 +34,7 @@ def _statistical(reader: str) -> Callable[[bytes, Origin], pd.DataFrame]:
         frame, about = function(io.BytesIO(data), **options)
         labels = dict(about.variable_value_labels)
         if reader == "read_sas7bdat" and (catalog := _catalog_beside(Path(origin.name))):
-            formats = pyreadstat.read_sas7bcat(str(catalog), **options)[1].value_labels
+            formats = pyreadstat.read_sas7bcat(str(catalog), encoding=origin.options.encoding)[1].value_labels
             labels |= {
                 name: formats[form] for name, form in about.variable_to_label.items() if form in formats
             }
@@ -151,7 +151,7 @@ def _records(document: Any, origin: Origin) -> list[dict[str, Any]]:
 
 
 def _flat(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in record.items():
         flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
     return flat

@@ -121,7 +121,8 @@ def _weeks(years: pa.Array, weeks: pa.Array) -> pa.Array:
 
 def _join(cells: dict[str, pa.Array]) -> pa.Array:
     """``2006Q1``, ``2006-3``, ``2006-Mar`` or ``2006-3-31``; empty where a part is missing."""
-    year, within, *day = cells.values()
+    # pandas writes 2006.0 in a column that has a gap.
+    year, within, *day = (pc.replace_substring_regex(part, r"\.0+$", "") for part in cells.values())
     # The letters of Q1, KW 7, M03 or "1. Quartal" only repeat the heading.
     within = pc.replace_substring_regex(within, r"^[A-Za-z]*\.? ?(\d+)(?:[a-z.]* ?[QqKkTt][a-z]*)?$", r"\1")
     if "week" in cells:

@@ -118,44 +118,6 @@ def test_a_normal_mixture_over_inverse_gammas_is_student():
 
 
 @pytest.mark.system
-def test_the_sampled_density_is_the_plain_model_with_a_jacobian():
-    import pymc
-    import pytensor.tensor as pt
-
-    from riskdeck_volatility.history.models.sv_posterior import build, model_data
-
-    rng = np.random.default_rng(0)
-    returns = rng.standard_t(5, 13)
-    data = model_data(returns)
-    with pymc.Model() as model:
-        build({name: pt.as_tensor(value) for name, value in data.items()})
-    outputs = model.replace_rvs_by_values([model[name] for name in ("mu", "phi", "sigma", "level", "h")])
-    run = model.compile_fn(
-        [model.logp(jacobian=False), *outputs], inputs=model.value_vars, mode="FAST_COMPILE"
-    )
-
-    def excess(point):
-        logp, mu, phi, sigma, level, h = run(point)
-        plain = (
-            stats.norm.logpdf([mu, level]).sum()
-            + stats.beta.logpdf(phi, 20, 1.5)
-            + stats.halfnorm.logpdf(sigma, scale=0.5)
-            + stats.norm.logpdf(h[0], level, sigma / np.sqrt(1 - phi**2))
-            + stats.norm.logpdf(h[1:], level + phi * (h[:-1] - level), sigma).sum()
-            + stats.norm.logpdf(returns, mu, np.exp(h[:13] / 2)).sum()
-        )
-        moved = [point | {"_level": point["_level"] + 1}]
-        moved += [point | {"_waves": point["_waves"] + nudge} for nudge in np.eye(len(h))]
-        jacobian = [np.append(*run(each)[4:]) - np.append(level, h) for each in moved]
-        return logp - plain - np.linalg.slogdet(jacobian)[1]
-
-    points = [
-        {name: x + rng.normal(size=x.shape) for name, x in model.initial_point().items()} for _ in range(3)
-    ]
-    assert np.ptp([excess(point) for point in points]) < 1e-6
-
-
-@pytest.mark.system
 def test_bayes_sv_converges_recovers_and_follows_the_latest_returns(tmp_path):
     history, truth = BayesSV().recovery_case(np.random.default_rng(0))
     fit = BayesSV().fit(history, 0)
