@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # pip leaves an editable install uncompiled. Where Python may not write bytecode, every command would pay for that.
 COMPILE := $(BIN)/python -m compileall -q registry plugins
 
-.PHONY: demo test test-system lint bench
+.PHONY: demo test test-system lint docs bench
 
 demo: $(VENV)/installed
 	$(BIN)/riskdeck run experiment=tour
@@ -21,6 +21,10 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual as a site, in site/. Any warning fails it.
+docs: $(VENV)/installed-dev
+	$(BIN)/mkdocs build
 
 # One at a time, so that none disturbs another.
 bench: $(VENV)/installed-dev

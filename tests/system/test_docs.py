@@ -12,7 +12,7 @@ import pytest
 from environments import layered_environment
 from processes import ROOT, run
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
 # What would build in the checkout or serve for ever has tests of its own. Here it only has to exist.
 PREAMBLE = f"""

@@ -48,12 +48,27 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
 
 
-def _dispatch(arguments: list[str]) -> int:
+def _common_options() -> argparse.ArgumentParser:
     common = argparse.ArgumentParser("riskdeck", add_help=False, allow_abbrev=False)
     common.add_argument(
         "--plugin", action="append", default=[], metavar="FILE.py", help="load a file as a plugin"
     )
-    chosen, rest = common.parse_known_args(arguments)
+    return common
+
+
+def command_parser(command: Command) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        f"riskdeck {command.name}",
+        description=command.help,
+        parents=[_common_options()],
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    command.add_arguments(parser)
+    return parser
+
+
+def _dispatch(arguments: list[str]) -> int:
+    chosen, rest = _common_options().parse_known_args(arguments)
     for file in chosen.plugin:
         add_plugin_file(file)
     if rest[:1] == ["--version"]:
@@ -62,14 +77,8 @@ def _dispatch(arguments: list[str]) -> int:
     if not rest or rest[0] in ("-h", "--help"):
         print(_overview(), file=sys.stdout if rest else sys.stderr)
         return 0 if rest else 2
-    command = _find_command(rest[0])
-    parser = argparse.ArgumentParser(
-        f"riskdeck {command.name}",
-        description=command.help,
-        parents=[common],
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    command.add_arguments(parser)
+    command = find_command(rest[0])
+    parser = command_parser(command)
     try:
         # Intermixed, so that a flag may stand between two overrides.
         parse = parser.parse_intermixed_args if command.name in CORE_COMMANDS else parser.parse_args
@@ -84,7 +93,7 @@ def _dispatch(arguments: list[str]) -> int:
     return command.run(args)
 
 
-def _find_command(name: str) -> Command:
+def find_command(name: str) -> Command:
     if name in CORE_COMMANDS:
         module = importlib.import_module(f"riskdeck.cli.{name.replace('-', '_')}")
         return Command(name, CORE_COMMANDS[name], module.add_arguments, module.run)

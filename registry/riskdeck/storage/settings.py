@@ -104,7 +104,7 @@ def _convert(value: Any, annotation: Any, key: str) -> Any:
             return _as_type(value, annotation, lenient)
         except _MismatchError:
             continue
-    raise InputError(f"{key} must be {_describe(annotation)}, not {value!r}.")
+    raise InputError(f"{key} must be {describe_type(annotation)}, not {value!r}.")
 
 
 def _as_type(value: Any, annotation: Any, lenient: bool) -> Any:
@@ -166,14 +166,14 @@ def _as_scalar(value: Any, kind: type, lenient: bool) -> Any:
     raise _MismatchError
 
 
-def _describe(annotation: Any) -> str:
+def describe_type(annotation: Any) -> str:
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin in (Union, types.UnionType):
-        return " or ".join(map(_describe, arguments))
+        return " or ".join(map(describe_type, arguments))
     if origin is Literal:
         return "one of " + ", ".join(map(str, arguments))
     if origin in (tuple, list):
         size = "" if origin is list or arguments[-1] is ... else f" of {len(arguments)}"
-        return f"a list{size} (each {_describe(arguments[0])})"
+        return f"a list{size} (each {describe_type(arguments[0])})"
     words = {bool: "true or false", int: "a whole number", float: "a number", str: "text", type(None): "null"}
     return words.get(annotation, f"a {getattr(annotation, '__name__', annotation)}")
