@@ -24,7 +24,7 @@ lint: $(VENV)/installed-dev
 
 # The manual as a site, in site/. Any warning fails it.
 docs: $(VENV)/installed-dev
-	$(BIN)/mkdocs build
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 # One at a time, so that none disturbs another.
 bench: $(VENV)/installed-dev

@@ -40,8 +40,12 @@ def settings_table(cls: type[Settings]) -> str:
     for name, kind in field_types(cls).items():
         if isinstance(defaults.get(name), dict) and defaults[name]:
             key, default = f"{cls.key(name)}.*", ""
+            meanings.setdefault(name, "Its keys are listed above.")
         else:
-            key, default = cls.key(name), code(override_text(defaults[name])) if name in defaults else "required"
+            key, default = (
+                cls.key(name),
+                code(override_text(defaults[name])) if name in defaults else "required",
+            )
         rows.append((code(key), default, prose(describe_type(kind)), prose(meanings.get(name, ""))))
     return table(["Key", "Default", "Takes", "Meaning"], rows) if rows else "It has no settings."
 

@@ -53,7 +53,8 @@ def _catalogue(registry: Registry) -> Iterator[str]:
     )
     for name, task in registry.tasks.items():
         yield f"## {code(name)}"
-        yield f"{_summary(task)} Runs are ranked by `{task.primary_metric}`, and the baseline is `{task.baseline}`."
+        yield _summary(task)
+        yield f"Runs are ranked by `{task.primary_metric}`, and the no-skill baseline is `{task.baseline}`."
         rows = [
             (f"[{code(key)}]({name}.md#{key})", _summary(model))
             for key, model in _models_of(registry, name).items()
@@ -94,7 +95,8 @@ def _help(parser: argparse.ArgumentParser, level: str) -> Iterator[str]:
 
 def _keys(registry: Registry) -> Iterator[str]:
     yield "# Keys"
-    yield "These are the keys of `riskdeck run`. Those under `model.` are in the [catalogue](../catalogue/index.md)."
+    yield "These are the keys of `riskdeck run`. The [catalogue](../catalogue/index.md) has each model's."
+    yield "A key that is named after a column, such as `data.strike`, takes that column's heading."
     yield "## The sweep"
     yield _commented_keys(CONF / "config.yaml", "")
     yield "## Backtests"

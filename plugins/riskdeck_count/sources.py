@@ -24,16 +24,19 @@ class CountsFile(Source):
 
     path: str
     time: str | None = None
+    """The column of periods or dates, where there is more than one."""
     target: str | None = None
     """The series to forecast: a column of a wide table, or else a label in the ``series`` column."""
     contagion: tuple[str, ...] = ()
     """Other series of counts whose past may drive the target."""
     covariates: tuple[str, ...] = ()
+    """Series that are no counts, such as GDP growth. They always enter lagged."""
     exposure: str | None = None
     """The size of the book at the start of each period, such as its number of obligors."""
     forecasts: tuple[str, ...] = ()
     """Columns of forecasts made elsewhere, for ``model=column``."""
     form: Form = "auto"
+    """The table's layout, where the file leaves doubt."""
     series: str | None = None
     """The column that says which series a row belongs to, in a long table or a list of events."""
     value: str | None = None
@@ -45,6 +48,7 @@ class CountsFile(Source):
     first: str | int | None = None
     """The first period to use."""
     last: str | int | None = None
+    """The last period to use. For events, both may reach beyond the list, which adds zeros."""
     read: ReadOptions = field(default_factory=ReadOptions)
 
     def load(self) -> CountData:

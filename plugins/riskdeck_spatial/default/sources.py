@@ -43,6 +43,7 @@ class Firms(FirmFile[DefaultData]):
     default_date: str | None = None
     """In place of a target: the column from which "defaults within ``within`` periods" is built."""
     within: int = 1
+    """The periods within which a default counts, with ``default_date``."""
     population_rate: float | None = None
     """The default rate of the book from which the rows were sampled. Forecasts are corrected to it."""
 

@@ -25,6 +25,7 @@ class FirmSimulation(Source):
     links: int = 2
     """The links that each firm makes as it joins the network."""
     rho: float = 0.5
+    """The dependence on the neighbours."""
     seed: int = 0
 
     _ratios: ClassVar[dict[str, tuple[float, float, float]]]

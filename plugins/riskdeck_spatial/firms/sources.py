@@ -44,6 +44,7 @@ class FirmFile(Source, Generic[_Firms]):
     time: str | None = None
     """Absent in a cross-section."""
     target: str | None = None
+    """The outcome. By default ``default`` or ``status``; for ratings, ``rating`` or ``grade``."""
     covariates: tuple[str, ...] | None = None
     """By default, every other numeric column that the network does not use."""
     categories: bool = False
@@ -51,6 +52,7 @@ class FirmFile(Source, Generic[_Firms]):
     categorical: tuple[str, ...] = ()
     """Covariates whose numbers are codes. Text is a category anyway."""
     exclude: tuple[str, ...] = ()
+    """Columns that are not to be covariates."""
     missing: Literal["error", "impute", "indicator", "drop"] = "error"
     """For a missing number: refuse, use the training median, also add a 0/1 covariate, or drop the row."""
     weight: str | None = None
@@ -60,6 +62,7 @@ class FirmFile(Source, Generic[_Firms]):
     grade: str | None = None
     """A column of the book's own grades, by which a monitoring tests. It is no covariate unless named."""
     network: NetworkSource | None = None
+    """Chosen with ``network=``."""
     read: ReadOptions = field(default_factory=ReadOptions)
 
     inputs: ClassVar[tuple[str, ...]] = (

@@ -119,6 +119,7 @@ class Edges(_LinkFile):
     column_roles = (_SOURCE, _TARGET)
 
     source: str | None = None
+    """The column of the firm that depends on the target."""
     target: str | None = None
     weight: str | None = None
     symmetric: bool = False
@@ -216,6 +217,7 @@ class NearestNeighbours(NetworkSource):
     name: ClassVar[str] = "knn"
 
     k: int = 10
+    """The number of neighbours."""
     coordinates: tuple[str, ...] = ()
     """By default the columns of longitude and latitude, or else x and y."""
     distance: Literal["auto", "euclidean", "great_circle"] = "auto"

@@ -25,7 +25,9 @@ class IndexHistoryFile(Source, Layout):
 
     path: str
     implied_vol_path: str | None = None
+    """Another file for the implied volatilities, joined by date."""
     rate_path: str | None = None
+    """Another file for the rate, joined by date."""
     read: ReadOptions = field(default_factory=ReadOptions)
     implied_vol_read: ReadOptions = field(default_factory=ReadOptions)
     rate_read: ReadOptions = field(default_factory=ReadOptions)

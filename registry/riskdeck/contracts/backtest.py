@@ -29,6 +29,7 @@ class Backtest(Settings):
     group: ClassVar[str] = "backtest"
 
     kind: BacktestKind = "default"
+    """What ``backtest=`` chooses."""
     horizon: int | None = None
     """Periods tested after each origin."""
     gap: int | None = None

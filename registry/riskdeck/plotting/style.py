@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PALETTE = ("#1f5f8b", "#d1603d", "#3f8f5f", "#8a5fa8", "#c19a1b", "#4aa3b5", "#b5487a", "#6b6b6b")
-PRIMARY, ACCENT, MUTED = PALETTE[0], PALETTE[1], "#8c8c8c"
+PRIMARY = PALETTE[0]
+ACCENT = PALETTE[1]
+MUTED = "#8c8c8c"
 
 
 def plain_text(text: object) -> str:

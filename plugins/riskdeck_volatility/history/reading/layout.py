@@ -15,7 +15,9 @@ class Layout(Settings):
     group: ClassVar[str] = "data"
 
     time: str | None = None
+    """By default the only column of dates."""
     price: str | None = None
+    """By default ``adj close``, ``close``, ``price``, or the only other column of numbers."""
     implied_vol: str | tuple[str, ...] | None = None
     """One column, or one for each maturity. The first is taken to be exact. ``[]`` reads none."""
     maturity: str | tuple[str, ...] | None = None
@@ -29,9 +31,11 @@ class Layout(Settings):
     frequency: Frequency = "auto"
     """``weekly`` keeps every fifth row of daily data."""
     periods_per_year: int | None = None
+    """By default 250 trading days, 365 days, 52 weeks, 50 for every fifth row, or 12 months."""
     start: str | None = None
     """The first date to use, as ``2000-01-31`` or a year."""
     end: str | None = None
+    """The last date to use."""
     forecasts: tuple[str, ...] = ()
     """Columns of value at risk made elsewhere, for ``model=column``."""
 

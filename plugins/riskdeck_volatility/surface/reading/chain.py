@@ -35,6 +35,7 @@ class ChainLayout(QuoteLayout):
     essential = tuple(ROLES[role] for role in ("expiry", "strike", "type"))
 
     spot: str | None = None
+    """Needed only for an expiry with no call and put at one strike."""
     expiry: str | None = None
     type: str | None = None
     price: str | None = None

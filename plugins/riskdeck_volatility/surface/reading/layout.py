@@ -51,6 +51,7 @@ class QuoteLayout(Settings, ABC, old_path="riskdeck_volatility.surface.reading.l
     as_of: str | None = None
     """The day of the quotes, where the file holds several days or no date."""
     strikes: tuple[float, float] | None = None
+    """The lowest and the highest strike to keep."""
     maturities: tuple[float, float] | None = None
     """In years. Both ranges include their ends."""
 

@@ -24,9 +24,12 @@ class SurfaceLayout(QuoteLayout):
     maturity: str | None = None
     forward: str | None = None
     discount: str | None = None
+    """Without this column, prices are undiscounted and the calibration is the same."""
     implied_vol: str | None = None
     maturity_unit: Literal["years", "months", "days"] | None = None
+    """Years by default. It must be set if a maturity is above 50."""
     implied_vol_unit: Literal["percent", "decimal"] | None = None
+    """Decimal if the median is at most 2, and percent if it is above 5. In between it must be set."""
 
     def surface(self, table: Table) -> OptionSurface:
         table, day = self.one_day(table)

@@ -23,7 +23,9 @@ class ReadOptions(Settings):
     separator: str | None = None
     """``comma``, ``semicolon``, ``tab``, ``pipe``, ``whitespace``, or the character itself."""
     decimal: DecimalMark | None = None
+    """The decimal mark."""
     dates: DateOrder | None = None
+    """The order of day, month and year."""
     sheet: str | None = None
     """A worksheet's name (or a data frame's, in an R workspace), or its position counted from 1."""
     header_row: int | None = None

@@ -31,7 +31,9 @@ class SimulatedCar(Source):
     task: ClassVar[str] = "default"
 
     scenario: Literal["space", "space_time", "trend", "dynamic"] = "space_time"
+    """``space_time`` adds χ to ``space``, ``trend`` also β₃t; ``dynamic`` has χ and AR(1) firm effects."""
     graph: Literal["lattice", "scale_free"] = "lattice"
+    """A square grid, or a scale-free network."""
     firms: int = 2500
     periods: int = 18
     """One period makes a cross-section."""
