@@ -16,6 +16,8 @@ theme:
   font: false # the theme would fetch web fonts
   features: [content.code.copy, navigation.sections, navigation.footer]
 
+extra_css: [site.css]
+
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
@@ -32,6 +34,7 @@ plugins:
             # Settings are dataclass fields, whose entries under Parameters are inherited at run time.
             docstring_options: {warn_unknown_params: false}
             filters: ["!^_"]
+            merge_init_into_class: true
             members_order: source
             show_root_heading: true
             show_root_full_path: false
