@@ -8,6 +8,7 @@ COMPILE := $(BIN)/python -m compileall -q registry plugins
 
 demo: $(VENV)/installed
 	$(BIN)/riskdeck run experiment=tour
+	$(BIN)/python examples/promote_and_monitor.py
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "not system"

@@ -49,3 +49,34 @@ tests:
   expected_shortfall: {level: 0.025}
 
   surface_error: {amber_size: 0.005, red_size: 0.01}
+
+# How the report puts each test to a committee.
+questions:
+  score: Is the primary score as good as in the backtest?
+  coverage: Do 90% of outcomes fall in the 90% interval?
+  pit: Do outcomes follow the forecast distributions?
+  psi: Are the inputs distributed as in training?
+  forecast_psi: Are the forecasts distributed as before?
+  missing_rate: Are no more inputs missing?
+  new_categories: Are all categories known?
+  challenger: Is the champion still the best?
+  refit: Is it as good as a fresh fit?
+  jeffreys: Are the PDs high enough?
+  binomial: Are the PDs high enough?
+  correlated_binomial: Are they, if defaults are correlated?
+  spiegelhalter: Are the single PDs calibrated?
+  auc: Is the AUC as high as initially?
+  rg_norm: Does it rank as well as before?
+  qrec_0.1: Does the riskiest tenth hold as many defaults?
+  concentration: Is the book as spread over the grades?
+  bias: Are the ratings unbiased?
+  error: Are the errors as small as before?
+  migration: Do downgrades and upgrades balance?
+  actual_over_expected: Are the totals as expected?
+  cusum: Has the level held?
+  annuity: Would annuity values stand?
+  basel: Is the 99% VaR in Basel's green zone?
+  kupiec: Is the VaR breached as often as it should be?
+  christoffersen: Are breaches also independent?
+  expected_shortfall: Are tail losses as deep as forecast?
+  surface_error: Does the surface fit as at calibration?

@@ -61,6 +61,8 @@ def _merged(base: Mapping[str, Any], change: Any, key: str) -> dict[str, Any]:
     for name, value in change.items():
         if key == "monitor.tests" or isinstance(known.get(name), Mapping):
             merged[name] = _merged(base.get(name, {}), value, f"{key}.{name}")
+        elif key == "monitor.questions":
+            merged[name] = str(value)
         elif name in known:
             merged[name] = _checked(value, known[name], f"{key}.{name}")
         elif is_test and key.removeprefix("monitor.tests.") not in _defaults()["tests"]:
