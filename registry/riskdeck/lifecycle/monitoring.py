@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from riskdeck.contracts.data import Data
@@ -45,8 +46,10 @@ def monitor_version(
     model, version = version_files.find_version(uri)
     fit, notes = version_files.read_fit(model, version), list[str]()
     reference = _reference(model, version, notes)
-    # A quarterly file is written as the training file was, unless the user says otherwise.
+    # A quarterly file of the same format is written as the training file was, unless the user says otherwise.
     usual = getattr(reference.source, "read", ReadOptions())
+    if Path(getattr(reference.source, "path", None) or "").suffix != Path(path).suffix:
+        usual = ReadOptions()
     table = read_table(path, ReadOptions.from_dict(usual.to_dict() | dict(reading)))
     challengers = _challengers(model, version, notes)
     result = monitor(

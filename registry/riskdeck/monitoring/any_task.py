@@ -27,7 +27,7 @@ from riskdeck.tables.reading import Table
 _KEYS = ("id", "period", "horizon")
 
 
-def _sources(task: Task, reference: Reference, path: str) -> Iterator[Source]:
+def _sources(task: Task, fit: Fit, reference: Reference, path: str) -> Iterator[Source]:
     """The run's own at the newer file, or else each of the task's that needs only a path."""
     own: Any = reference.source
     if own is not None and "path" in field_types(type(own)):
@@ -37,7 +37,12 @@ def _sources(task: Task, reference: Reference, path: str) -> Iterator[Source]:
     for source in get_registry().sources["data"].values():
         required = set(field_types(source)) - set(default_values(source))
         if source.task == task.name and "path" in field_types(source) and required <= {"path"}:
-            yield source.from_dict({"path": path})
+            used = fit.used_inputs()
+            if not used and default_values(source).get("covariates") in ([], ()):
+                used = {"covariates": [name for name in fit.example_input() if name not in _KEYS]}
+            yield source.from_dict(
+                {key: used[key] for key in used if key in field_types(source)} | {"path": path}
+            )
 
 
 def _as_frame(table: Table) -> pd.DataFrame:
@@ -51,13 +56,13 @@ def _as_frame(table: Table) -> pd.DataFrame:
     return pd.DataFrame({name: column(name) for name in table.columns})
 
 
-def with_outcomes(task: Task, table: Table, reference: Reference) -> Data:
+def with_outcomes(task: Task, fit: Fit, table: Table, reference: Reference) -> Data:
     """A source reads only files, so the table, which may be a frame or a selection, is written to one."""
     problem = f"The {task.name} task has no source that reads a file. Give monitor() its data object instead."
     with tempfile.TemporaryDirectory(prefix="riskdeck-") as folder:
         path = Path(folder, "newer.csv")
         _as_frame(table).to_csv(path, index=False)
-        for source in _sources(task, reference, str(path)):
+        for source in _sources(task, fit, reference, str(path)):
             try:
                 return source.load()
             except InputError as error:

@@ -68,9 +68,9 @@ def distribution_checks(task: Task, monitored: Monitored) -> Iterator[Check]:
     inside = np.abs(values - 0.5) <= _NOMINAL / 2
     rows = max(round(_independent(inside.astype(float), _NOMINAL * (1 - _NOMINAL), codes)), 1)
     share = inside.mean()
-    p_value = scipy.stats.binomtest(math.ceil(share * rows - 1e-9), rows, _NOMINAL).pvalue
+    p_value = scipy.stats.binomtest(math.ceil(share * rows - 1e-9), rows, _NOMINAL, "less").pvalue
     detail = f"{share:.1%} inside the 90% interval" + _worth(rows, len(values), fewest)
-    yield Check("coverage", "all", share, p_value, detail, _ADVICE, abs(share - _NOMINAL), rows >= fewest)
+    yield Check("coverage", "all", share, p_value, detail, _ADVICE, _NOMINAL - share, rows >= fewest)
     rows = max(round(min(rows, _independent(values, 1 / 12, codes))), 1)
     ordered, steps = np.sort(values), np.arange(len(values) + 1) / len(values)
     distance = max((steps[1:] - ordered).max(), (ordered - steps[:-1]).max())

@@ -84,7 +84,7 @@ def _psi(name: str, scope: str, usual: Any, newer: pd.Series, monitored: Monitor
             inflation(part.to_numpy(dtype=float)) for part in (usual, newer) if len(part) or part is usual
         )
     independent = min(len(usual), len(newer)) / worth
-    if independent < _LEAST_IN_BIN:
+    if independent < 2 * _LEAST_IN_BIN:
         detail = f"too little data: {independent:.0f} independent values"
         return Check(name, scope, detail=detail, of_outcomes=False)
     psi, p_value = stability(usual, newer, worth)

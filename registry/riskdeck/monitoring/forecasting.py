@@ -74,7 +74,7 @@ def forecast_unseen(
         unseen, is_new = unseen_of(task, fit, task.data_type.checked(newer), reference)
     elif (unseen := task.unseen_rows(fit, newer, reference, settings, **parts)) is None:
         try:
-            data = with_outcomes(task, newer, reference)
+            data = with_outcomes(task, fit, newer, reference)
         except InputError as error:
             try:
                 unseen, table = inputs_only(fit, newer, reference, **parts)

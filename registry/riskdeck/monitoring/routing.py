@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,6 +16,7 @@ from riskdeck.contracts.monitoring import Reference
 from riskdeck.errors import InputError
 from riskdeck.evaluation.segments import SEGMENT, SegmentedFit, Segments
 from riskdeck.tables.reading import Table
+from riskdeck.tables.reading.conditions import CONDITION, cell_codes
 from riskdeck.tables.reading.selection import groups_of
 
 _TIME = re.compile(r"(?i)(^|[\W_])(year|quarter|month|date|period|time|vintage)($|[\W_])")
@@ -29,16 +29,21 @@ def selected(table: Table, fit: Fit, source: Source | None) -> Table:
     """
     if source is None:
         return table
-    selection, conditions = source.selection, []
+    selection = source.selection
     for condition in selection.where or ():
-        name, sign = re.findall(r"(.+?)\s*(!=|[<>=])", condition)[0]
+        name, sign, wanted = CONDITION.findall(condition)[0]
         if table.find(name) is None:
             table.notes.append(f"data.where={condition} is not applied: there is no such column.")
         elif sign != "!=" and _is_time(table, name, source):
             table.notes.append(f"data.where={condition} set the training period, and is not applied.")
+        elif sign in ("=", "==", "!="):
+            # That a value does not occur would be a slip in training, but is none in one quarter's file.
+            cells = cell_codes(table, table.column(name))[1].str.casefold()
+            present = [value for value in {wanted, *wanted.split("|")} if value.strip().casefold() in cells]
+            if present or sign != "!=":
+                table = table.where(f"{name}{sign}{'|'.join(sorted(present)) or wanted}")
         else:
-            conditions.append(condition)
-    table = replace(selection, where=tuple(conditions)).kept(table)
+            table = table.where(condition)
     if selection.segment and selection.groups and all(map(table.find, selection.segment)):
         groups = groups_of(table, selection.segment)
         wanted = fit.members if isinstance(fit, SegmentedFit) else selection.picked(list(groups))

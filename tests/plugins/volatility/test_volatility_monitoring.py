@@ -45,7 +45,7 @@ def test_fewer_than_250_days_are_not_green():
 
 
 def test_a_later_return_changes_no_earlier_forecast():
-    frame, fit = prices(2, days=60), fitted("garch")
+    frame, fit = prices(2, days=60), fitted("ewma")
     changed = frame.assign(close=frame["close"] * np.where(frame.index >= 340, 0.9, 1))
     first, second = (riskdeck.monitor(fit, table).forecasts["var_0.01"] for table in (frame, changed))
     assert first[:41].tolist() == second[:41].tolist()

@@ -17,7 +17,8 @@ MONITOR = "monitor models:/pd@champion --data"
 def promote(command, frame, more="", flags=""):
     frame.to_csv("train.csv", index=False)
     command(
-        f"run model=logit data=firms data.path=train.csv data.target=status data.categories=true plots=none {more}"
+        f"run model=logit data=firms data.path=train.csv data.target=status plots=none {more}",
+        "data.categories=true",
     )
     run_id = json.loads(command("compare --format json").out)[0]["run_id"]
     command(f"promote {run_id} --name pd {flags}")

@@ -33,7 +33,7 @@ def test_a_series_gets_the_common_tests(toy, levels, first):
     assert found(result, "pit").p_value == pytest.approx(scipy.stats.kstest(newer, normal.cdf).pvalue)
     inside = int((abs(normal.cdf(newer) - 0.5) <= 0.45).sum())
     assert found(result, "coverage").p_value == pytest.approx(
-        scipy.stats.binomtest(inside, len(newer), 0.9).pvalue
+        scipy.stats.binomtest(inside, len(newer), 0.9, "less").pvalue
     )
     assert result.light == "green"
     levels[100:] += 2

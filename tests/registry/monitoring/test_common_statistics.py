@@ -16,7 +16,7 @@ def test_psi_of_categories_is_the_sum_of_the_two_divergences():
     before, after = [500, 300, 200], [180, 120, 100]
     psi, p_value = stability(*(pd.Series(np.repeat(["a", "b", "c"], counts)) for counts in (before, after)))
     assert psi == pytest.approx(scipy.stats.entropy(before, after) + scipy.stats.entropy(after, before))
-    assert p_value == pytest.approx(scipy.stats.chi2_contingency([before, after]).pvalue, rel=0.05)
+    assert p_value == pytest.approx(scipy.stats.chi2(2, scale=1 / 1000 + 1 / 400).sf(psi))
 
 
 @pytest.mark.parametrize("size", [40, 400])
