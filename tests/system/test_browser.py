@@ -236,3 +236,24 @@ def test_a_name_that_is_a_script_does_not_run(page, tmp_path):
     assert page.locator("h1").inner_text() == name
     assert page.locator("script, img[onerror]").count() == 0
     assert events == []
+
+
+def test_the_tour_ends_with_a_monitoring_that_a_committee_can_read(page, tour, tmp_path):
+    # A copy, so that the other tests find the tour's store as it was.
+    folder = shutil.copytree(tour[0], tmp_path / "tour")
+    script = Path(__file__).parents[2] / "examples" / "promote_and_monitor.py"
+    done = subprocess.run([sys.executable, script], cwd=folder, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stdout + done.stderr
+    (champion,) = json.loads(riskdeck(folder, "registry", "--format", "json"))
+    requests = []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(address := (folder / "tour" / "monitoring.html").as_uri())
+    playwright.expect(page.locator(".lead .light")).to_have_text(champion["light"])
+    playwright.expect(page.locator(".lead")).to_be_in_viewport()
+    assert page.locator("h2").all_inner_texts() == ["Lights", "Trends", "Evidence", "Method"]
+    assert page.locator("#trends tbody tr").count() == 4
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True, True]
+    assert {url for url in requests if not url.startswith("data:")} == {address}
+    page.screenshot(path=tmp_path / "monitoring.png", full_page=True)
+    page.set_viewport_size({"width": 400, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 400

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
@@ -72,16 +73,19 @@ def with_outcomes(task: Task, fit: Fit, table: Table, reference: Reference) -> D
 
 def _every_origin(task: Task, data: Data, periods: int) -> list[Split]:
     """One step ahead from as many origins as the task allows."""
-    best: list[Split] = []
-    low, high = 1, periods
-    while low <= high:
-        middle = (low + high) // 2
+
+    def splits(origins: int) -> Iterator[Split]:
+        backtest = Backtest(kind="expanding", horizon=1, origins=origins)
+        return iter(task.splits(data, backtest, np.random.default_rng(0)))
+
+    def too_many(origins: int) -> bool:
         try:
-            backtest = Backtest(kind="expanding", horizon=1, origins=middle)
-            best, low = list(task.splits(data, backtest, np.random.default_rng(0))), middle + 1
+            return next(splits(origins), None) is None
         except InputError:
-            high = middle - 1
-    return best
+            return True
+
+    most = bisect.bisect_left(range(1, periods + 1), True, key=too_many)
+    return list(splits(most)) if most else []
 
 
 def training_data(fit: Fit, reference: Reference) -> Data | None:

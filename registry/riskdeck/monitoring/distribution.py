@@ -57,10 +57,8 @@ def _inside(table: pd.DataFrame) -> Array:
 def distribution_checks(task: Task, monitored: Monitored) -> Iterator[Check]:
     scored, backtest = monitored.scored, monitored.reference.backtest
     fewest, codes = monitored.settings["fewest_rows"], grouping(task, scored).codes
-    # Outcomes may be no draws from the distribution, as censored durations are not. The backtest shows that.
-    if not _OF_DISTRIBUTIONS & set(task.metrics) and (
-        backtest is None or abs(_inside(backtest).mean() - _NOMINAL) > 0.1
-    ):
+    # Outcomes may be no draws from the distribution, as censored durations are not.
+    if not _OF_DISTRIBUTIONS & set(task.metrics):
         yield _coverage_as_before(scored, backtest, fewest)
         yield Check("pit", detail="the task does not score its outcomes as draws from the distributions")
         return

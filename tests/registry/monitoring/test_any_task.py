@@ -14,21 +14,21 @@ from processes import ROOT, TOY_PLUGIN, run
 
 @pytest.fixture
 def levels():
-    return 5 + np.random.default_rng(0).normal(size=160)
+    return 5 + np.random.default_rng(0).normal(size=80)
 
 
 def evaluated(toy, levels):
     return riskdeck.evaluate(
-        toy.Mean(), toy.Levels(period=np.arange(100), level=levels[:100]), riskdeck.Backtest(horizon=1)
+        toy.Mean(), toy.Levels(period=np.arange(40), level=levels[:40]), riskdeck.Backtest(horizon=1)
     )
 
 
-@pytest.mark.parametrize("first", [0, 100], ids=["with the training rows", "newer rows alone"])
+@pytest.mark.parametrize("first", [0, 40], ids=["with the training rows", "newer rows alone"])
 def test_a_series_gets_the_common_tests(toy, levels, first):
     champion = evaluated(toy, levels)
     result = riskdeck.monitor(champion, pd.DataFrame({"level": levels[first:]}))
     newer = levels[-result.outcomes :]
-    assert result.outcomes == (59 if first else 60)
+    assert result.outcomes == (39 if first else 40)
     normal = scipy.stats.norm(champion.fit.level, champion.fit.sd)
     assert found(result, "pit").p_value == pytest.approx(scipy.stats.kstest(newer, normal.cdf).pvalue)
     inside = int((abs(normal.cdf(newer) - 0.5) <= 0.45).sum())
@@ -36,13 +36,13 @@ def test_a_series_gets_the_common_tests(toy, levels, first):
         scipy.stats.binomtest(inside, len(newer), 0.9, "less").pvalue
     )
     assert result.light == "green"
-    levels[100:] += 2
+    levels[40:] += 2
     assert found(riskdeck.monitor(champion, pd.DataFrame({"level": levels[first:]})), "score").light == "red"
 
 
 def test_training_rows_alone_are_refused(toy, levels):
     with pytest.raises(riskdeck.InputError, match="nothing that the fit has not seen"):
-        riskdeck.monitor(evaluated(toy, levels), pd.DataFrame({"level": levels[:100]}))
+        riskdeck.monitor(evaluated(toy, levels), pd.DataFrame({"level": levels[:40]}))
 
 
 def test_a_plugin_adds_a_supervisors_test(toy, levels, tmp_path, monkeypatch):
@@ -57,7 +57,7 @@ def test_a_plugin_adds_a_supervisors_test(toy, levels, tmp_path, monkeypatch):
     limits = {"tests": {"worst": {"red_size": 6}, "wrost": {}}}
     result = riskdeck.monitor(evaluated(toy, levels), pd.DataFrame({"level": levels}), thresholds=limits)
     assert (result.light, result.actions()) == ("red", ["Call us."])
-    assert found(result, "worst").statistic == pytest.approx(levels[100:].max())
+    assert found(result, "worst").statistic == pytest.approx(levels[40:].max())
     assert any("'wrost'" in note for note in result.notes)
 
 
@@ -86,6 +86,7 @@ assert "mlflow" not in sys.modules
 """
 
 
+@pytest.mark.system
 def test_the_example_plugin_is_monitored_unchanged_and_without_mlflow(tmp_path):
     path = f"import sys; sys.path.insert(0, {str(ROOT / 'examples/time-to-default/src')!r})"
     run([sys.executable, "-c", path + _LOANS], tmp_path)
