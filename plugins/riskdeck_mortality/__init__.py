@@ -4,12 +4,17 @@ import riskdeck
 from riskdeck_mortality.commands.life import LIFE
 from riskdeck_mortality.data import MortalityData, MortalityQuery
 from riskdeck_mortality.fit import MortalityFit, MortalityModel
+from riskdeck_mortality.metrics import POISSON_LOG_SCORE
 from riskdeck_mortality.models.cohorts.affine import Feller, OrnsteinUhlenbeck
 from riskdeck_mortality.models.cohorts.wills_sherris import WillsSherris
 from riskdeck_mortality.models.ensemble.model import MortalityEnsemble
 from riskdeck_mortality.models.factors.lee_carter import LeeCarter
 from riskdeck_mortality.models.factors.poisson import APC, CBD, M7, Plat, PoissonLeeCarter, RenshawHaberman
 from riskdeck_mortality.models.last_rates import LastRates
+from riskdeck_mortality.models.related.book import RelativeBook
+from riskdeck_mortality.models.related.common_age import CommonAgeEffect
+from riskdeck_mortality.models.related.li_lee import LiLee
+from riskdeck_mortality.models.related.pooled import PooledEnsemble
 from riskdeck_mortality.predictive import Projection
 from riskdeck_mortality.simulated import SimulatedMortality
 from riskdeck_mortality.sources import HMD, MortalityTable
@@ -22,9 +27,11 @@ __all__ = [
     "CBD",
     "HMD",
     "M7",
+    "CommonAgeEffect",
     "Feller",
     "LastRates",
     "LeeCarter",
+    "LiLee",
     "MortalityData",
     "MortalityEnsemble",
     "MortalityFit",
@@ -34,7 +41,9 @@ __all__ = [
     "OrnsteinUhlenbeck",
     "Plat",
     "PoissonLeeCarter",
+    "PooledEnsemble",
     "Projection",
+    "RelativeBook",
     "RenshawHaberman",
     "SimulatedMortality",
     "WillsSherris",
@@ -66,7 +75,16 @@ def riskdeck_models() -> list[type[riskdeck.Model]]:
         Plat,
         MortalityEnsemble,
         LastRates,
+        LiLee,
+        CommonAgeEffect,
+        RelativeBook,
+        PooledEnsemble,
     ]
+
+
+@riskdeck.hookimpl
+def riskdeck_metrics() -> list[riskdeck.Metric]:
+    return [POISSON_LOG_SCORE]
 
 
 @riskdeck.hookimpl

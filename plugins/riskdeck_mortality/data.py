@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -13,6 +14,9 @@ from riskdeck_mortality.reading.cells import long_table_cells, name_cells
 from riskdeck_mortality.reading.grid import Span, select_grid
 
 _WIDEST_RATIO, _CHANCE_DEATHS = 8, 5
+_FEW_DEATHS = 30
+REFERENCE = "reference"
+"""The name, among related populations, of the one that a book of lives is measured against."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -37,6 +41,8 @@ class MortalityData(Data):
         Where the file has periods of several years, each spread evenly over them: their length.
     scored_cohorts : (int, int), optional
         The first and last year of birth that a backtest scores; ``None`` for all.
+    related : dict of MortalityData, optional
+        Other populations by name, for the models that pool. Set by ``with_related``.
 
     Examples
     --------
@@ -54,6 +60,7 @@ class MortalityData(Data):
     exposure: Array
     scored_cohorts: tuple[int, int] | None = None
     year_width: int | None = field(default=None, metadata={"optional": True})
+    related: dict[str, MortalityData] | None = field(default=None, metadata={"optional": True})
 
     @classmethod
     def from_frame(
@@ -97,10 +104,56 @@ class MortalityData(Data):
         return bool((self.widths == 1).all())
 
     def between(self, first_year: int, last_year: int) -> Self:
-        """The same ages in these years, both included."""
+        """The same ages in these years, both included. A window that cuts none of this population's early
+        years leaves the related ones their longer history."""
+        start = first_year if first_year > self.years[0] else 0
+        related = {
+            name: other.between(start, last_year)
+            for name, other in (self.related or {}).items()
+            if other.years[0] <= last_year and start <= other.last_year
+        }
         keep = (first_year <= self.years) & (self.years <= last_year)
         return replace(
-            self, years=self.years[keep], deaths=self.deaths[:, keep], exposure=self.exposure[:, keep]
+            self,
+            years=self.years[keep],
+            deaths=self.deaths[:, keep],
+            exposure=self.exposure[:, keep],
+            related=related or None,
+        )
+
+    def with_related(self, others: Mapping[str, MortalityData]) -> Self:
+        """With other populations, at these ages and up to this one's last year, for the models that pool."""
+        related = {}
+        for name, other in sorted(others.items()):
+            if reason := self.cannot_relate(MortalityData.checked(other)):
+                raise InputError(f"The related population {name} {reason}.")
+            related[name] = other.alone()._at_ages_of(self).between(0, self.last_year)
+        return replace(self, related=related or None)
+
+    def cannot_relate(self, other: MortalityData) -> str | None:
+        """Why ``other`` cannot be a related population, if so."""
+        if not np.isin(self._edges, other._edges).all():
+            return (
+                f"has ages {other.ages[0]} to {other.last_age} in {len(other.ages)} groups, which do not "
+                f"make up {self.ages[0]} to {self.last_age} in {len(self.ages)}"
+            )
+        if other.years[0] > self.last_year or other.last_year < self.years[0]:
+            return f"has none of the years {self.years[0]} to {self.last_year}"
+        return None
+
+    def alone(self) -> Self:
+        """Without related populations."""
+        return replace(self, related=None) if self.related else self
+
+    @property
+    def _edges(self) -> Array:
+        return np.append(self.ages, self.last_age + 1)
+
+    def _at_ages_of(self, other: MortalityData) -> Self:
+        rows = np.searchsorted(self._edges, other._edges)
+        summed, kept = self._summed_from(rows[rows < len(self.ages)]), slice(len(other.ages))
+        return replace(
+            summed, **{name: getattr(summed, name)[kept] for name in ("ages", "widths", "deaths", "exposure")}
         )
 
     def grouped(self, width: int) -> Self:
@@ -118,7 +171,10 @@ class MortalityData(Data):
         widths, deaths, exposure = (
             np.add.reduceat(values, rows) for values in (self.widths, self.deaths, self.exposure)
         )
-        return replace(self, ages=self.ages[rows], widths=widths, deaths=deaths, exposure=exposure)
+        related = self.related and {name: other._summed_from(rows) for name, other in self.related.items()}
+        return replace(
+            self, ages=self.ages[rows], widths=widths, deaths=deaths, exposure=exposure, related=related
+        )
 
     def read_newer(self, table: Table, **parts: Source) -> Self:
         return self.from_frame(table, ages=(int(self.ages[0]), self.last_age))
@@ -134,20 +190,17 @@ class MortalityData(Data):
                 f"{newer.label} ends in {newer.last_year}, before the training data ({self.last_year}). "
                 "Give newer data, or none."
             )
-        edges = np.append(self.ages, self.last_age + 1)
-        newer_edges = np.append(newer.ages, newer.last_age + 1)
-        if not np.isin(edges, newer_edges).all():
+        if not np.isin(self._edges, newer._edges).all():
             raise InputError(
                 f"{newer.label} has ages {newer.ages[0]} to {newer.last_age} in {len(newer.ages)} groups, "
                 f"which do not make up the fit's {self.ages[0]} to {self.last_age} in {len(self.ages)}."
             )
-        rows = np.searchsorted(newer_edges, edges)
-        recent = newer.between(self.years[0], newer.last_year)._summed_from(rows[rows < len(newer.ages)])
+        recent = newer.between(self.years[0], newer.last_year)._at_ages_of(self)
         years = np.arange(self.years[0], newer.last_year + 1)
 
         def spliced(old: Array, new: Array) -> Array:
             values = np.pad(old, [(0, 0), (0, len(years) - len(self.years))])
-            values[:, -new.shape[1] :] = new[: len(self.ages)]
+            values[:, -new.shape[1] :] = new
             return values
 
         deaths, exposure = spliced(self.deaths, recent.deaths), spliced(self.exposure, recent.exposure)
@@ -176,6 +229,16 @@ class MortalityData(Data):
             "Poisson model, which fit zero deaths, or narrow data.ages."
         )
 
+    def cautions(self, model: Any) -> list[str]:
+        deaths = self.deaths[self.exposure > 0]
+        if not len(deaths) or np.median(deaths) >= _FEW_DEATHS:
+            return []
+        return [
+            f"Half of the cells have at most {np.median(deaths):.3g} deaths, and {np.mean(deaths == 0):.0%} "
+            "have none. The relative error (mare) is then mostly noise, and it ignores the cells without "
+            "deaths. Rank by the Poisson log score: riskdeck compare --metric test.poisson_log_score."
+        ]
+
     def to_frame(self) -> pd.DataFrame:
         ages: Any = self.ages
         if not self.single_ages:
@@ -194,6 +257,8 @@ class MortalityData(Data):
         }
         if self.scored_cohorts is not None:
             facts["scored_cohorts"] = "{} to {}".format(*self.scored_cohorts)
+        if self.related:
+            facts["related_populations"] = len(self.related)
         return facts
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 
 from riskdeck import Array, Fit, InputError, Model, Predictive, Samples, Seed, check_limit, checked_horizon
 from riskdeck_mortality.data import MortalityData, MortalityQuery
+from riskdeck_mortality.models.years import shock_warning, weighted
 from riskdeck_mortality.predictive import CLOSING_AGE, Basis, Projection, can_close, headline_ages
 
 DEFAULT_HORIZON = 10
@@ -34,6 +35,8 @@ class MortalityModel(Model):
         Give each path its own draw of the parameters.
     sampling_noise : bool
         Add the Poisson noise of deaths, so that intervals are for observed rates, not underlying ones.
+    year_weights : sequence of (int, float), optional
+        Years that count for less, each with a weight from 0 to 1, such as ``[(2020, 0), (2021, 0)]``.
     """
 
     task: ClassVar[str] = "mortality"
@@ -42,10 +45,14 @@ class MortalityModel(Model):
     paths: int = 2000
     parameter_uncertainty: bool = False
     sampling_noise: bool = False
+    year_weights: tuple[tuple[int, float], ...] | None = field(default=None, metadata={"optional": True})
 
     def validate(self) -> None:
         self.require(self.paths >= FEWEST_PATHS, "paths", f"at least {FEWEST_PATHS}")
         check_limit("paths", self.paths, "model.paths")
+        pairs = self.year_weights or ()
+        valid = len(dict(pairs)) == len(pairs) and all(0 <= weight <= 1 for _, weight in pairs)
+        self.require(valid, "year_weights", "[[year,weight],...] with each year once and weights from 0 to 1")
 
     def unsuitable(self, data: MortalityData) -> str | None:
         if len(data.years) < FEWEST_YEARS:
@@ -57,7 +64,13 @@ class MortalityModel(Model):
 
     def fit(self, data: MortalityData, rng: Seed = None) -> MortalityFit:
         self.require_suitable(MortalityData.checked(data))
-        fit = self.estimate(data)
+        weights, known = dict(self.year_weights or ()), data
+        if weights:
+            self.require_suitable(known := weighted(data, weights))
+        fit = self.estimate(known)
+        fit.data, fit.observed = fit.data.alone(), data.alone() if weights else None
+        if warning := shock_warning(data, weights):
+            fit.warnings.append(warning)
         if data.ages[0] < self._youngest_age:
             fit.warnings.append(
                 f"{self.name} takes death rates to grow steadily with age, which fails below about "
@@ -75,11 +88,14 @@ class MortalityFit(Fit):
     """A fit that gives central and simulated death rates gets forecasts and life tables from them.
 
     ``history`` is the training data, continued by newer data if the user gave any. Forecasts start in
-    the year after it. The parameters stay those of the training data.
+    the year after it. The parameters stay those of the training data. Under ``year_weights``, ``data`` and
+    ``history`` are as weighted, and end with the last year that has any weight.
     """
 
     model: MortalityModel
     data: MortalityData
+    observed: MortalityData | None = field(default=None, metadata={"optional": True})
+    """The training data before any ``year_weights``."""
 
     @abstractmethod
     def central_rates(self, history: MortalityData, horizon: int) -> Array:
@@ -114,11 +130,17 @@ class MortalityFit(Fit):
         paths = self.model.paths if paths is None else paths
         if paths < 1:
             raise InputError(f"The paths must be at least 1, not {paths}.")
-        check_limit("rows", len(history.ages) * horizon * paths, "Ages times horizon times model.paths")
+        known = history
+        if self.model.year_weights:
+            known = self.data if data is None else weighted(history, dict(self.model.year_weights))
+        skipped = history.last_year - known.last_year
+        check_limit(
+            "rows", len(history.ages) * (skipped + horizon) * paths, "Ages times horizon times model.paths"
+        )
         generator = np.random.default_rng(0 if rng is None else rng)
         with np.errstate(over="ignore"):
-            central = np.clip(self.central_rates(history, horizon), 0, HIGHEST_RATE)
-            rates = self.simulate_rates(history, horizon, paths, generator)
+            central = np.clip(self.central_rates(known, skipped + horizon)[:, skipped:], 0, HIGHEST_RATE)
+            rates = self.simulate_rates(known, skipped + horizon, paths, generator)[:, skipped:]
         np.clip(rates, 0, HIGHEST_RATE, out=rates)
         if sampling_noise:
             for at_age, exposure in zip(rates, expected_exposure(history, central)[:, :, None], strict=True):
@@ -127,11 +149,12 @@ class MortalityFit(Fit):
         return Projection(ages=history.ages, widths=history.widths, years=years, central=central, rates=rates)
 
     def predict(self, query: MortalityQuery, rng: Seed = None) -> Predictive:
-        ages, steps = np.asarray(query.ages), np.asarray(query.years) - self.data.last_year - 1
+        last_year = self.kept_data().last_year
+        ages, steps = np.asarray(query.ages), np.asarray(query.years) - last_year - 1
         if steps.min() < 0 or not np.isin(ages, self.data.ages).all():
             raise InputError(
                 f"The fit predicts ages {self.data.ages[0]} to {self.data.ages[-1]} in the years after "
-                f"{self.data.last_year}."
+                f"{last_year}."
             )
         projection = self.project(int(steps.max()) + 1, rng=rng, sampling_noise=self.model.sampling_noise)
         cells = np.searchsorted(self.data.ages, ages), steps
@@ -145,7 +168,7 @@ class MortalityFit(Fit):
         return {"year": int, "age": int}
 
     def kept_data(self) -> MortalityData:
-        return self.data
+        return self.observed or self.data
 
     def tables(self) -> dict[str, pd.DataFrame]:
         if not can_close(self.data.ages, self.data.last_age):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -11,6 +11,8 @@ import scipy
 from riskdeck import check_limit
 from riskdeck_mortality.data import MortalityData
 from riskdeck_mortality.sources import PENSION_AGES, MortalitySource
+
+_NATIONAL_BIRTHS = 300_000.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +23,7 @@ class SimulatedMortality(MortalitySource):
 
     ages: tuple[int, int] = PENSION_AGES
     years: tuple[int, int] = (1970, 2009)
-    births: float = 300_000.0
+    births: float = _NATIONAL_BIRTHS
     """The size of each cohort at birth. A small one gives noisy rates, and cells with no deaths."""
     improvement: float = 0.02
     """The yearly fall of the log death rate up to age 60. It tapers to zero at 115."""
@@ -30,6 +32,8 @@ class SimulatedMortality(MortalitySource):
     cohort_effect: float = 0.03
     """The standard deviation of the log rate between cohorts."""
     seed: int = 0
+    related: int | None = field(default=None, metadata={"optional": True})
+    """This many more populations, of a nation's size, whose rates stray a little from this one's."""
 
     def validate(self) -> None:
         super().validate()
@@ -39,6 +43,7 @@ class SimulatedMortality(MortalitySource):
         for name in ("volatility", "cohort_effect"):
             self.require(0 <= getattr(self, name) <= 1, name, "between 0 and 1")
         self.require(self.seed >= 0, "seed", "at least 0")
+        self.require(0 <= (self.related or 0) <= 100, "related", "between 0 and 100")
         check_limit("horizon", self.years[1] - self.years[0], "data.years")
 
     def load(self) -> MortalityData:
@@ -54,8 +59,9 @@ class SimulatedMortality(MortalitySource):
         effect += cohorts[(years - years[0]) + (ages[-1] - ages)[:, None]]
         alive = self.births * np.exp(schedule / 2 - np.cumsum(schedule))
         exposure = np.repeat(alive[ages, None], len(years), axis=1)
-        deaths = rng.poisson(exposure * np.minimum(schedule[ages, None] * np.exp(effect), 2.0))
-        return MortalityData(
+        rates = np.minimum(schedule[ages, None] * np.exp(effect), 2.0)
+        deaths = rng.poisson(exposure * rates)
+        data = MortalityData(
             ages=ages,
             widths=np.ones_like(ages),
             years=years,
@@ -63,4 +69,10 @@ class SimulatedMortality(MortalitySource):
             exposure=exposure,
             scored_cohorts=self.scored_cohorts,
             label=f"simulated population (seed {self.seed})",
-        ).grouped(self.age_width)
+        )
+        related, national = {}, exposure * _NATIONAL_BIRTHS / self.births
+        for number in range(1, (self.related or 0) + 1):
+            apart = rng.normal(0, 0.1) + scipy.signal.lfilter([1], [1, -0.8], rng.normal(0, 0.01, len(years)))
+            theirs = rng.poisson(national * rates * np.exp(apart)).astype(float)
+            related[f"related {number}"] = replace(data, deaths=theirs, exposure=national)
+        return data.with_related(related).grouped(self.age_width)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, ClassVar, Literal
@@ -49,6 +50,12 @@ class MortalitySource(Source):
             span = getattr(self, name)
             self.require(span is None or 0 <= span[0] <= span[1], name, "[lo,hi] with 0 <= lo <= hi")
         self.require(self.age_width >= 1, "age_width", "at least 1")
+
+    def with_related(self, data: MortalityData, others: Mapping[str, MortalityData]) -> MortalityData:
+        reasons = {name: reason for name, other in others.items() if (reason := data.cannot_relate(other))}
+        notes = [f"{name} is not taken as related: it {reason}." for name, reason in reasons.items()]
+        usable = {name: other for name, other in others.items() if name not in reasons}
+        return replace(data, notes=(*data.notes, *notes)).with_related(usable | (data.related or {}))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -45,7 +45,7 @@ class MortalityTask(Task):
 
     name = "mortality"
     data_type = MortalityData
-    metrics = ("mare", "coverage_90", "interval_score_90", "crps", "rmse", "mae")
+    metrics = ("mare", "coverage_90", "interval_score_90", "crps", "rmse", "mae", "poisson_log_score")
     primary_metric = "mare"
     baseline = "last_rates"
     headline = ("test.coverage_90", "test.interval_score_90", "test.crps")
@@ -67,15 +67,18 @@ class MortalityTask(Task):
         for train, test in time_splits(years, backtest, min_train=FEWEST_YEARS):
             known = data.between(data.years[train[0]], data.years[train[-1]])
             tested = data.between(data.years[test[0]], data.years[test[-1]])
-            truth = _cells(tested, _scored(tested))
+            scored = _scored(tested)
+            truth = _cells(tested, scored)
             truth.insert(1, "horizon", truth["period"] - known.last_year)
-            yield Split(known, MortalityQuery(truth["age"].to_numpy(), truth["period"].to_numpy()), truth)
+            query = MortalityQuery(truth["age"].to_numpy(), truth["period"].to_numpy())
+            yield Split(known, query, truth, {"exposure": tested.exposure.T[scored.T]})
 
     def in_sample(
         self, fit: Fit, data: MortalityData, rng: np.random.Generator
     ) -> tuple[pd.DataFrame, Predictive] | None:
         if not isinstance(fit, MortalityFit) or (fitted := fit.fitted_rates()) is None:
             return None
+        data = data.between(0, fit.data.last_year)
         kept = (data.exposure > 0) & np.isfinite(fitted[0])
         # Models that follow cohorts have no fitted rate at the first age or in the first year.
         kept[0] = kept[:, 0] = False
@@ -89,9 +92,9 @@ class MortalityTask(Task):
             return {}
         paths = min(fit.model.paths, _FAN_PATHS)
         projection = fit.project(_FAN_YEARS, paths=paths, sampling_noise=fit.model.sampling_noise)
-        figures = {"forecast": plots.forecast_fan(name, fit.data, projection)}
+        figures = {"forecast": plots.forecast_fan(name, fit.kept_data(), projection)}
         if evaluation.predictions is not None:
-            figures["backtest"] = plots.backtest_fan(name, fit.data, evaluation.predictions)
+            figures["backtest"] = plots.backtest_fan(name, fit.kept_data(), evaluation.predictions)
             figures["errors"] = plots.error_plot(name, evaluation.predictions)
         if (fitted := fit.fitted_rates()) is not None:
             residuals = (fit.data.rates - fitted[0]) / np.maximum(fitted[1], 1e-12)
@@ -107,20 +110,24 @@ class MortalityTask(Task):
         return mortality_checks(monitored)
 
     def example(self) -> MortalityData:
-        return SimulatedMortality(ages=(65, 84), years=(1988, 2009)).load()
+        return SimulatedMortality(ages=(65, 84), years=(1988, 2009), related=2).load()
 
     def example_backtest(self) -> Backtest:
         return Backtest(horizon=4)
 
     def shuffled(self, data: MortalityData, rng: np.random.Generator) -> MortalityData:
         rows = data.to_frame().sample(frac=1, random_state=rng)
-        return MortalityData.from_frame(rows, scored_cohorts=data.scored_cohorts)
+        related = {name: self.shuffled(other, rng) for name, other in reversed((data.related or {}).items())}
+        return MortalityData.from_frame(rows, scored_cohorts=data.scored_cohorts).with_related(related)
 
     def with_other_future(self, data: MortalityData, split: Split, rng: np.random.Generator) -> MortalityData:
         assert isinstance(split.train, MortalityData)
         future = data.years > split.train.last_year
         deaths, exposure = np.where(future, rng.uniform(0.5, 1.5, (2, *data.deaths.shape)), 1.0)
-        return replace(data, deaths=data.deaths * deaths, exposure=data.exposure * exposure)
+        related = data.related and {
+            name: self.with_other_future(other, split, rng) for name, other in data.related.items()
+        }
+        return replace(data, deaths=data.deaths * deaths, exposure=data.exposure * exposure, related=related)
 
 
 def _births(data: MortalityData) -> Array:

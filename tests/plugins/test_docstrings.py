@@ -30,7 +30,7 @@ WITHOUT_SOURCE = {
     *("naive", "seasonal_naive", "last_rates", "base_rate", "mean_rating", "logit", "bayes_logit"),
     *("historical", "normal", "student_t", "black_scholes", "bayes_sv", "bates_surface", "plat"),
     *("column", "average", "scorecard", "boosting", "sklearn"),
-    *("mortality_ensemble", "ast_dynamic"),
+    *("mortality_ensemble", "pooled_ensemble", "relative_book", "ast_dynamic"),
     *("local_level", "count_ensemble", "vasicek"),
 }
 WITH_EXAMPLES = [

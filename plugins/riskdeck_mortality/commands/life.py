@@ -48,7 +48,7 @@ def _table(fit: MortalityFit, arguments: Namespace) -> pd.DataFrame:
     for note in data.notes if data else ():
         print(f"note: {note}", file=sys.stderr)
     ages = arguments.age or headline_ages(fit.data.ages, fit.data.last_age)
-    first_year = (data or fit.data).last_year + 1
+    first_year = (data or fit.kept_data()).last_year + 1
     wait = 0 if arguments.year is None else max(arguments.year - first_year, 0)
     horizon = wait + (max(CLOSING_AGE - min(ages), 1) if arguments.basis == "cohort" else 1)
     projection = fit.project(horizon, data, arguments.seed, paths=arguments.paths)

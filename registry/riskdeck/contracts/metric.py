@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import pandas as pd
 
@@ -31,7 +31,7 @@ class Metric:
     best: Literal["min", "max"] | float | None
     """Which way is better, or the ideal value. ``None`` for a figure that only describes."""
     description: str = ""
-    loss: Callable[[Any, Array], Array] | None = None
+    loss: Callable[..., Array] | None = None
     """``loss(predictive, observed)``, stored for each observation."""
     score: Callable[[pd.DataFrame], float] | None = None
     tasks: tuple[str, ...] = ()
@@ -47,6 +47,8 @@ class Metric:
     """Whether it compares rows of one period only, so that a shock to a whole period cannot move it."""
     caveat: str = ""
     """Why the score can mislead. Such a metric ranks only on request, and with this note."""
+    needs: tuple[str, ...] = ()
+    """Those of a split's ``details`` that ``loss`` takes as keywords. Without them the loss is NaN."""
 
     def value(self, predictions: pd.DataFrame) -> float:
         if self.score is not None:

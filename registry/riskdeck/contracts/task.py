@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -40,6 +40,8 @@ class Split:
     Where they apply, the columns are called ``period`` (sorts in time order), ``horizon`` and ``id``.
     AUC and QREC count a 0/1 column ``event`` in place of ``observed``, if there is one.
     """
+    details: Mapping[str, Array] = field(default_factory=dict)
+    """More about each outcome, such as its exposure, for a metric that ``needs`` it. No model sees these."""
 
 
 @dataclass(frozen=True)

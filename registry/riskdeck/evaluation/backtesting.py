@@ -197,7 +197,7 @@ def _run_backtest(
             raise InputError(f"On the training data of backtest fold {fold}: {error}") from error
         unconverged += not fit.converged
         predictive = predict_fold(task, fit, split, _stream(seed, _FOLD_PREDICT, fold))
-        output = _outputs(task, scores, fit, split.train, split.truth, predictive)
+        output = _outputs(task, scores, fit, split.train, split.truth, predictive, **split.details)
         truths.append(split.truth if scored is None else split.truth[kept])
         outputs.append({name: values[kept] for name, values in output.items()})
         if on_fold is not None:
@@ -263,9 +263,11 @@ def _outputs(
     if train is not None:
         columns |= extra_columns(task, fit, train, predictive)
     observed = truth["observed"].to_numpy(dtype=float)
-    columns |= {
-        metric.name: metric.loss(predictive, observed) for metric in scores if metric.loss is not None
-    }
+    for metric in scores:
+        if metric.loss is not None:
+            given = {name: details[name] for name in metric.needs if name in details}
+            known = len(given) == len(metric.needs)
+            columns[metric.name] = metric.loss(predictive, observed, **given) if known else np.nan
     return {name: np.broadcast_to(values, len(truth)) for name, values in columns.items()}
 
 

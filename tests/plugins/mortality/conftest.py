@@ -7,7 +7,7 @@ from riskdeck_mortality import HMD, SimulatedMortality
 
 @pytest.fixture(scope="session")
 def population():
-    return SimulatedMortality(ages=(65, 89), years=(1985, 2009), seed=1).load()
+    return SimulatedMortality(ages=(65, 89), years=(1985, 2009), seed=1, related=2).load()
 
 
 @pytest.fixture(scope="session")

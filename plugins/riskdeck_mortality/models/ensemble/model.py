@@ -57,7 +57,7 @@ class MortalityEnsemble(MortalityModel):
         return super().unsuitable(data)
 
     def estimate(self, data: MortalityData) -> EnsembleFit:
-        recent = data.between(data.last_year - _MOST_YEARS + 1, data.last_year)
+        recent = data.alone().between(data.last_year - _MOST_YEARS + 1, data.last_year)
         surface, members = Surface(recent, TYPICAL_SD, learn=True), _usable_fits(recent)
         names = [_SURFACE, *members]
         weights, spread = np.array([_PRIOR_WEIGHTS[name] for name in names]), 1.0

@@ -44,6 +44,9 @@ class _PoissonModel(FactorModel):
     @abstractmethod
     def _structure(self, ages: Array) -> Structure: ...
 
+    def _design(self, data: MortalityData) -> Design:
+        return Design(self._structure(data.midpoints), data)
+
     def _cohort_process(self, gamma: Array) -> CohortProcess | None:
         return None
 
@@ -52,7 +55,7 @@ class _PoissonModel(FactorModel):
             return reason
         if not ((data.deaths > 0).sum(axis=1) >= FEWEST_YEARS).any():
             return f"it needs an age with deaths in at least {FEWEST_YEARS} years."
-        design = Design(self._structure(data.midpoints), data)
+        design = self._design(data)
         indices = design.structure.loadings.shape[1]
         per_year = np.bincount(design.year, minlength=len(data.years))
         if per_year.min() < indices:
@@ -62,7 +65,7 @@ class _PoissonModel(FactorModel):
         return None
 
     def estimate(self, data: MortalityData) -> FactorFit:
-        design = Design(self._structure(data.midpoints), data)
+        design = self._design(data)
         deaths, warnings = _with_finite_maximum(design)
         effects, converged, deviances = maximize(design, deaths, self.max_iterations)
         unseen = np.delete(data.ages, design.age_rows)

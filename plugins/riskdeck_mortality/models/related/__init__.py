@@ -1,0 +1,1 @@
+"""Models of a population among related ones."""
