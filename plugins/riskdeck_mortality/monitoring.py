@@ -41,7 +41,7 @@ def _predict(fit: Fit, split: Split, rng: np.random.Generator) -> SimulatedDeath
     horizon, present = int(split.truth["horizon"].iloc[0]), exposure > 0
     paths, central, rates = max(member.model.paths for _, member in _members(fit)), 0.0, []
     for weight, member in _members(fit):
-        data = None if known.last_year == member.data.last_year else known
+        data = None if known.last_year == member.kept_data().last_year else known
         projection = member.project(horizon, data, rng, paths=max(round(weight * paths), 1))
         central = central + weight * projection.central[present, -1]
         rates.append(projection.rates[present, -1])

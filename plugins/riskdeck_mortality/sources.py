@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from riskdeck import InputError, ReadOptions, Source, Table, read_table
-from riskdeck_mortality.data import MortalityData
+from riskdeck_mortality.data import REFERENCE, MortalityData
 from riskdeck_mortality.reading.cells import (
     AGE,
     DEATHS,
@@ -30,6 +30,8 @@ from riskdeck_mortality.reading.wide import VALUES, as_long, is_wide, measure_of
 PENSION_AGES = (50, 99)
 _RECENT_YEARS = 50
 _PANDEMIC_YEARS = (2020, 2021, 2022)
+_TESTS = ((35, 2, 10), (25, 1, 15), (15, 1, 10))
+"""From this many years on, the horizon and the origins of a backtest that is long enough for a test."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +89,8 @@ class HMD(MortalitySource):
         if np.isin(_PANDEMIC_YEARS, grid["years"][-10:]).any():
             notes.append(
                 "The last years include the COVID-19 pandemic, which weighs on the backtest and on where "
-                f"forecasts start; data.years=[{years[0]},2019] leaves it out."
+                f"forecasts start; data.years=[{years[0]},2019] leaves it out, and model.year_weights gives "
+                "it less weight."
             )
         label = f"{deaths.label} ({sex})"
         data = MortalityData(**grid, label=label, notes=tuple(notes), scored_cohorts=self.scored_cohorts)
@@ -104,9 +107,24 @@ class HMD(MortalitySource):
             return None
         if "exposure" in table.label.casefold():
             deaths, exposures = _partner(table.name, "Exposures", "Deaths"), table.name
-            return {"deaths": deaths or "DEATHS_FILE", "exposures": exposures, "sex": "female"}
+            return {"deaths": deaths or "DEATHS_FILE", "exposures": exposures, "sex": "female"} | _origins(
+                table
+            )
         partner = _partner(table.name, "Deaths", "Exposures")
-        return {"deaths": table.name, "exposures": partner or "EXPOSURES_FILE", "sex": "female"}
+        return {"deaths": table.name, "exposures": partner or "EXPOSURES_FILE", "sex": "female"} | _origins(
+            table
+        )
+
+
+def _origins(table: Table) -> dict[str, Any]:
+    """Several origins, as the default's single one cannot show that a lead is real."""
+    labels = set(table.text(column, True)) if (column := YEAR.find(table)) else set(table.columns)
+    years = {int(label) for label in labels if re.fullmatch(r"\d{4}", label or "")}
+    yearly = sum(year + 1 in years for year in years) + 1
+    for fewest, horizon, origins in _TESTS:
+        if yearly >= fewest:
+            return {"backtest": "expanding", "backtest.horizon": horizon, "backtest.origins": origins}
+    return {}
 
 
 def _partner(path: str, word: str, other_word: str) -> str | None:
@@ -140,6 +158,7 @@ class MortalityTable(MortalitySource):
 
     name: ClassVar[str] = "mortality"
     column_roles = (YEAR, AGE, DEATHS, EXPOSURE)
+    inputs = ("reference", "reference_sex")
 
     path: str
     year: str | None = None
@@ -150,9 +169,27 @@ class MortalityTable(MortalitySource):
     """The same for central death rates. Any word says that a file of ages by years holds rates."""
     exposure: str | None = None
     """The column; or the sheet or file, where the table is of ages by years."""
+    reference: str | None = None
+    """A larger population, for the models that pool: a long table, or a file of deaths as for data=hmd."""
+    reference_sex: Literal["female", "male", "total"] | None = None
+    """The column of such a file of deaths."""
     read: ReadOptions = field(default_factory=ReadOptions)
 
     def load(self) -> MortalityData:
+        data = self._own()
+        if self.reference is None:
+            self.require(self.reference_sex is None, "reference_sex", "unset without data.reference")
+            return data
+        ages = int(data.ages[0]), data.last_age
+        if has_hmd_columns(read_table(self.reference)):
+            reference = HMD(deaths=self.reference, sex=self.reference_sex or "total", ages=ages).load()
+        else:
+            self.require(self.reference_sex is None, "reference_sex", "unset for a long table")
+            reference = MortalityTable(path=self.reference, ages=ages).load()
+        note = f"The reference is {reference.label}, from {reference.years[0]}."
+        return replace(data, notes=(*data.notes, note)).with_related({REFERENCE: reference})
+
+    def _own(self) -> MortalityData:
         table, sheets = self._first_table()
         settings: dict[str, Any] = {
             "ages": self.ages,
@@ -196,7 +233,7 @@ class MortalityTable(MortalitySource):
     def suggest(cls, table: Table) -> dict[str, Any] | None:
         if is_wide(table):
             named = _wide_settings(table, table.sheets if len(table.sheets) > 1 else [])
-            return {"path": table.name, "exposure": "EXPOSURE_SHEET_OR_FILE"} | named
+            return {"path": table.name, "exposure": "EXPOSURE_SHEET_OR_FILE"} | named | _origins(table)
         found = all(role.find(table) for role in (YEAR, AGE, EXPOSURE)) and (
             DEATHS.find(table) or RATE.find(table)
         )
@@ -209,7 +246,7 @@ class MortalityTable(MortalitySource):
             for name in table.columns
             if name in others and 1 < len(set(table.text(name, True))) <= len(table) / cells
         ]
-        return {"path": table.name} | ({"segment": labels} if labels else {})
+        return {"path": table.name} | ({"segment": labels} if labels else {}) | _origins(table)
 
 
 def _wide_settings(table: Table, sheets: list[str]) -> dict[str, str]:

@@ -47,7 +47,8 @@ def shock_warning(data: MortalityData, weights: Mapping[int, float]) -> str | No
     deaths, expected = data.deaths.sum(axis=0), usual @ data.exposure
     judged = (deaths > 0) & ~np.isin(data.years, list(weights))
     years, deaths, level = data.years[judged], deaths[judged], np.log(deaths[judged] / expected[judged])
-    for first in np.flatnonzero(years > data.last_year - _RECENT_YEARS):
+    # Periods of several years move in steps, which are no shocks.
+    for first in np.flatnonzero((years > data.last_year - _RECENT_YEARS) & (data.year_width is None)):
         before = slice(max(0, first - _TREND_YEARS), first)
         if len(years[before]) < _FEWEST_TREND_YEARS:
             continue

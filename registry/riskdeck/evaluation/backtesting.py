@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -197,7 +197,7 @@ def _run_backtest(
             raise InputError(f"On the training data of backtest fold {fold}: {error}") from error
         unconverged += not fit.converged
         predictive = predict_fold(task, fit, split, _stream(seed, _FOLD_PREDICT, fold))
-        output = _outputs(task, scores, fit, split.train, split.truth, predictive, **split.details)
+        output = _outputs(task, scores, fit, split.train, split.truth, predictive, split.details)
         truths.append(split.truth if scored is None else split.truth[kept])
         outputs.append({name: values[kept] for name, values in output.items()})
         if on_fold is not None:
@@ -249,6 +249,7 @@ def _outputs(
     train: Data | None,
     truth: pd.DataFrame,
     predictive: Predictive,
+    details: Mapping[str, Array] | None = None,
 ) -> dict[str, Array]:
     """The columns that a model's predictions add to the truth."""
     point = predictive.point()
@@ -265,7 +266,7 @@ def _outputs(
     observed = truth["observed"].to_numpy(dtype=float)
     for metric in scores:
         if metric.loss is not None:
-            given = {name: details[name] for name in metric.needs if name in details}
+            given = {name: values for name, values in (details or {}).items() if name in metric.needs}
             known = len(given) == len(metric.needs)
             columns[metric.name] = metric.loss(predictive, observed, **given) if known else np.nan
     return {name: np.broadcast_to(values, len(truth)) for name, values in columns.items()}

@@ -89,7 +89,10 @@ def test_long_table_in_any_order_gives_the_same_data(population, tmp_path):
     population.to_frame().sample(frac=1, random_state=0).rename(columns=str.title).to_csv(path, index=False)
     data = MortalityTable(path=path).load()
     np.testing.assert_allclose(data.rates, population.rates, rtol=1e-14)
-    assert MortalityData.from_frame(population.to_frame()[::-1]).content_hash() == population.content_hash()
+    assert (
+        MortalityData.from_frame(population.to_frame()[::-1]).content_hash()
+        == population.alone().content_hash()
+    )
 
 
 @pytest.mark.parametrize(
@@ -120,9 +123,12 @@ def test_age_groups_sum_single_ages_however_they_are_written(population):
         assert MortalityData.from_frame(table).content_hash() == grouped.content_hash()
 
 
+ORIGINS = {"backtest": "expanding", "backtest.horizon": 2, "backtest.origins": 10}
+
+
 def test_sources_recognise_their_tables(files, population):
     hmd, long = read_table(files["exposures"]), read_table(population.to_frame())
-    assert HMD.suggest(hmd) == {key: str(path) for key, path in files.items()} | {"sex": "female"}
+    assert HMD.suggest(hmd) == {key: str(path) for key, path in files.items()} | {"sex": "female"} | ORIGINS
     assert MortalityTable.suggest(long) == {"path": long.name}
     assert HMD.suggest(long) is None and MortalityTable.suggest(hmd) is None
 

@@ -99,7 +99,7 @@ def test_sampling_noise_adds_the_poisson_variance():
 @every_model
 def test_parameters_are_recovered_or_the_model_cannot_simulate(model):
     case = model().recovery_case(np.random.default_rng(0))
-    assert (case is None) == (model is mortality.MortalityEnsemble)
+    assert (case is None) == issubclass(model, mortality.MortalityEnsemble)
     if case is not None:
         estimates = model().fit(case[0]).estimates
         for name, truth in case[1].items():
@@ -110,7 +110,17 @@ def test_only_models_without_cohorts_take_age_groups(population):
     suited = {
         model.name for model in mortality.riskdeck_models() if not model().unsuitable(population.grouped(5))
     }
-    assert suited == {"lee_carter", "poisson_lee_carter", "cbd", "mortality_ensemble", "last_rates"}
+    assert suited == {
+        "lee_carter",
+        "poisson_lee_carter",
+        "cbd",
+        "mortality_ensemble",
+        "last_rates",
+        "li_lee",
+        "common_age_effect",
+        "relative_book",
+        "pooled_ensemble",
+    }
 
 
 def test_models_of_adult_ages_warn_of_children():

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from riskdeck import Array, estimate_table
 from riskdeck_mortality.data import MortalityData
@@ -89,6 +90,14 @@ class LiLee(MortalityModel):
             converged=common.converged and own.converged,
             warnings=warnings,
         )
+
+    def recovery_case(self, rng: np.random.Generator) -> tuple[MortalityData, dict[str, float]]:
+        group, truth = PoissonLeeCarter().recovery_case(rng)
+        index = scipy.signal.lfilter([1], [1, -0.7], rng.normal(0, 0.02, len(group.years)))
+        rates = group.rates * np.exp(np.outer(np.linspace(0, 2, len(group.ages)), index))
+        exposure = group.exposure / 100
+        own = replace(group, deaths=rng.poisson(exposure * rates).astype(float), exposure=exposure)
+        return own.with_related({"group": group}), truth | {"own_phi": 0.7}
 
 
 def _autoregression(index: Array) -> CohortProcess:
