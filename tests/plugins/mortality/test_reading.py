@@ -129,7 +129,10 @@ ORIGINS = {"backtest": "expanding", "backtest.horizon": 2, "backtest.origins": 1
 def test_sources_recognise_their_tables(files, population):
     hmd, long = read_table(files["exposures"]), read_table(population.to_frame())
     assert HMD.suggest(hmd) == {key: str(path) for key, path in files.items()} | {"sex": "female"} | ORIGINS
-    assert MortalityTable.suggest(long) == {"path": long.name}
+    assert MortalityTable.suggest(long) == {"path": long.name} | ORIGINS | {
+        "backtest.horizon": 1,
+        "backtest.origins": 15,
+    }
     assert HMD.suggest(long) is None and MortalityTable.suggest(hmd) is None
 
 

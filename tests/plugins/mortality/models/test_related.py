@@ -46,7 +46,7 @@ def goodman(deaths, exposure):
 
 
 def test_li_lee_agrees_with_another_algorithm():
-    data = simulated(related=2, births=3e6)
+    data, _ = LiLee().recovery_case(np.random.default_rng(0))
     group = [data, *data.related.values()]
     _, common = goodman(sum(each.deaths for each in group), sum(each.exposure for each in group))
     alpha, own = goodman(data.deaths, data.exposure * np.exp(common))
@@ -55,6 +55,10 @@ def test_li_lee_agrees_with_another_algorithm():
     ahead = [sm.tsa.AutoReg(row, 1).fit().forecast(5)[-1] for row in own]
     expected = alpha[:, 0] + common[:, -1] + 5 * np.diff(common).mean(axis=1) + ahead
     assert np.log(fit.project(5).central[:, -1]) == pytest.approx(expected, abs=1e-4)
+
+
+def test_li_lee_says_when_a_departure_does_not_settle():
+    assert "no sign of settling" in LiLee().fit(simulated(related=2, births=3e6)).warnings[0]
 
 
 def test_li_lee_keeps_a_group_together():
