@@ -57,6 +57,7 @@ nav:
       - Challenge a credit model: credit.md
       - Run many segments: segments.md
       - Put a model to use: promotion.md
+      - Monitor a model: monitoring.md
       - Use a cluster: clusters.md
       - Write a plugin: plugins.md
       - Contribute: contributing.md
