@@ -57,7 +57,8 @@ def rerun(store: Store, run: RunRecord, changes: Mapping[str, Any]) -> Rerun:
     # In its sweep, the run was scored only on the rows that its rivals had too.
     scored = predictions if then.get("test.unscored") else None
     now = evaluate(spec.model, data, spec.backtest, spec.seed, scored=scored)
-    keys = [key for key in dict.fromkeys([*then, *now.metrics]) if not key.startswith("time.")]
+    # A metric that was added since the run is no difference in its results.
+    keys = [key for key in then or now.metrics if not key.startswith("time.")]
     pairs = [(key, then.get(key, math.nan), now.metrics.get(key, math.nan)) for key in keys]
     differing = [
         (key, old, new, new - old)
