@@ -236,7 +236,7 @@ class MortalityData(Data):
         return [
             f"Half of the cells have at most {np.median(deaths):.3g} deaths, and {np.mean(deaths == 0):.0%} "
             "have none. The relative error (mare) is then mostly noise, and it ignores the cells without "
-            "deaths. Rank by the Poisson log score: riskdeck compare --metric test.poisson_log_score."
+            "deaths. Rank by the Poisson log score: riskdeck compare --by test.poisson_log_score."
         ]
 
     def to_frame(self) -> pd.DataFrame:
