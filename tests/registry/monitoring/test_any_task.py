@@ -14,7 +14,9 @@ from processes import ROOT, TOY_PLUGIN, run
 
 @pytest.fixture
 def levels():
-    return 5 + np.random.default_rng(0).normal(size=80)
+    """The first half trains a fit with the true mean and spread, so that it is sound."""
+    noise = np.random.default_rng(0).normal(size=80)
+    return 5 + np.r_[scipy.stats.zscore(noise[:40]), noise[40:]]
 
 
 def evaluated(toy, levels):
