@@ -3,8 +3,9 @@
 # A test is amber or red where its p-value is at most this.
 amber: 0.05
 red: 0.01
-# The same for the overall light, on p-values that are adjusted for the number of tests.
-overall: {amber: 0.2, red: 0.03}
+# The same for the overall light, on p-values that are adjusted for the number of tests. They take the forecasts
+# as exact, so red is set well below the 5% of sound champions that it may catch.
+overall: {amber: 0.2, red: 0.01}
 # With fewer rows, or fewer expected defaults or deaths, a test that finds nothing is grey and not green.
 fewest_rows: 30
 fewest_events: 5

@@ -75,6 +75,9 @@ def command(tmp_path, monkeypatch, capsys, empty_database):
     monkeypatch.chdir(tmp_path)
 
     def call(line, *more, status=0):
+        # Hydra's store outlives a command, and would offer an earlier test's plugins to glob(*).
+        if "hydra.core.config_store" in sys.modules:
+            sys.modules["hydra.core.config_store"].ConfigStore.instance().repo.pop("model", None)
         with mock.patch.dict(os.environ):
             actual = main([*shlex.split(line), *map(str, more)])
         printed = capsys.readouterr()

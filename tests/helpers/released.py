@@ -69,7 +69,9 @@ def assert_same_forecast(table, released_csv, rtol=1e-6):
     elif "strike" in then and len(now) != len(then):
         # A call and a put of one strike were one row, and now each row asked gets its answer.
         keys = ["maturity", "strike"]
-        now = now.drop_duplicates(keys).sort_values(keys, ignore_index=True)
+        # The release showed the quote that is out of the money.
+        own = ((now["strike"] >= now["forward"]) == (now.groupby(keys).cumcount() == 0)).to_numpy()
+        now = now[own].sort_values(keys, ignore_index=True)
     pd.testing.assert_frame_equal(now[then.columns], then, check_dtype=False, rtol=rtol, atol=1e-12)
 
 

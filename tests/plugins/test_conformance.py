@@ -9,7 +9,11 @@ from riskdeck.testing import assert_conforms, check_model
 from riskdeck.testing.scaffold import write_plugin
 
 
-@pytest.mark.parametrize("name", list(get_registry().models))
+def case(name, model):
+    return pytest.param(name, marks=[pytest.mark.system] * hasattr(model, "to_pymc"))
+
+
+@pytest.mark.parametrize("name", [case(*entry) for entry in get_registry().models.items()])
 def test_built_in_model(name):
     results = [result for result in check_model(name) if result.status != "passed"]
     assert [(result.name, result.status) for result in results] in (

@@ -178,11 +178,11 @@ def _other_numbers(table: Table, excluded: Sequence[str | None]) -> list[str]:
     taken = {table.find(name) for name in excluded if name}
     names = [name for name in table.numeric_columns() if name not in taken and not _IDENTIFIER.search(name)]
     time = excluded[0] and table.find(excluded[0])
-    return [name for name in names if not time or not _is_no_measure(table, name, time)]
+    return [name for name in names if not time or not _is_no_measure(table, name, time, len(names) == 1)]
 
 
-def _is_no_measure(table: Table, name: str, time: str) -> bool:
-    """Whether the column restates the time, numbers the rows, or is an id in a list of events."""
+def _is_no_measure(table: Table, name: str, time: str, alone: bool) -> bool:
+    """Whether the column is an id in a list of events or, beside others, restates the time."""
     values = table.numbers(name, allow_missing=True)
     if len(values) < _FEWEST_TO_TELL or np.isnan(values).any():
         return False
@@ -201,7 +201,8 @@ def _is_no_measure(table: Table, name: str, time: str) -> bool:
             periods.asfreq("M", "start").month,
         ]
     # A constant restates a year's first month too, but may be a count that never moves.
-    if any(np.array_equal(values, each) for each in restatements) and (np.ptp(values) or values[0] > 1800):
+    restates = any(np.array_equal(values, each) for each in restatements)
+    if restates and not alone and (np.ptp(values) or values[0] > 1800):
         return True
     irregular = getattr(periods, "freqstr", None) == "D" and np.ptp(ordinals) > 1.5 * len(np.unique(ordinals))
     return (

@@ -155,8 +155,10 @@ class Edges(_LinkFile):
 
     @classmethod
     def suggest(cls, table: Table) -> dict[str, Any] | None:
-        if _matrix_ids(table) is not None:
-            return {"path": table.name}
+        if (ids := _matrix_ids(table)) is not None:
+            # Sectors supply themselves, and firms have no links to themselves.
+            own = (table.numbers(name, allow_missing=True)[row] for row, name in enumerate(ids))
+            return None if any(weight > 0 for weight in own) else {"path": table.name}
         return None if Payments.suggest(table) else super().suggest(table)
 
 

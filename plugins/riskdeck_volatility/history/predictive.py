@@ -17,6 +17,7 @@ _REPORTED = np.array([*VAR_LEVELS, 0.95])
 _EVEN = np.linspace(-16, 16, 641)
 _LOGITS = np.union1d(_EVEN, np.log(_REPORTED / (1 - _REPORTED)))
 LEVELS = 1 / (1 + np.exp(-_LOGITS))
+_STRIDE = 25
 _DENSITY = LEVELS * (1 - LEVELS)
 
 
@@ -62,7 +63,11 @@ class QuantileGrid(Predictive):
 
     def cdf(self, outcomes: Array) -> Array:
         outcomes, rows = np.asarray(outcomes), np.arange(len(self.values))
-        above = np.clip((self.values <= outcomes[:, None]).sum(axis=1), 1, len(LEVELS) - 1)
+        # In two stages, since a pool asks thousands of times: among every 25th level, and then within these.
+        coarse = _STRIDE * (self.values[:, _STRIDE::_STRIDE] <= outcomes[:, None]).sum(axis=1)
+        near = np.minimum(coarse[:, None] + np.arange(_STRIDE), len(LEVELS) - 1)
+        passed = coarse + (self.values[rows[:, None], near] <= outcomes[:, None]).sum(axis=1)
+        above = np.clip(passed, 1, len(LEVELS) - 1)
         low, high = self.values[rows, above - 1], self.values[rows, above]
         share = np.divide(outcomes - low, high - low, out=np.ones(len(rows)), where=high > low)
         inside = scipy.special.expit(_LOGITS[above - 1] + share * (_LOGITS[above] - _LOGITS[above - 1]))

@@ -11,7 +11,8 @@ import numpy as np
 from riskdeck.contracts.predictive import Bernoulli, Predictive, Stacked
 from riskdeck.storage.arrays import Array
 
-_BISECTIONS = 30
+_BISECTIONS = 10
+"""Of a continuous quantile, after which the distribution function is as good as straight."""
 _LEVELS, _FEWEST_LEVELS, _CELLS = 200, 20, 10_000_000
 """Quantiles that stand for a distribution in ``distance``, and fewer where they would fill the memory."""
 
@@ -52,6 +53,7 @@ def distance(first: Predictive, second: Predictive) -> Array:
 class Mixture(Predictive):
     def __init__(self, parts: Sequence[Predictive], weights: Sequence[float]) -> None:
         self.parts, self.weights = parts, weights
+        self._quantiles: dict[float, Array] = {}
 
     def average(self, quantity: Callable[[Any], Array]) -> Array:
         return np.tensordot(self.weights, [quantity(part) for part in self.parts], axes=1)
@@ -66,16 +68,28 @@ class Mixture(Predictive):
         return self.average(lambda part: part.cdf(outcomes))
 
     def quantile(self, level: float) -> Array:
-        """It lies between the parts' own."""
+        if level not in self._quantiles:
+            self._quantiles[level] = self._bisected(level)
+        return self._quantiles[level]
+
+    def _bisected(self, level: float) -> Array:
+        """A quantile lies between the parts' own."""
         own = np.array([part.quantile(level) for part in self.parts], dtype=float)
         low, high, whole = own.min(axis=0), own.max(axis=0), bool((own % 1 == 0).all())
+        if whole:
+            while (low < high).any():
+                reached = self.cdf(middle := (low + high) // 2) >= level
+                low, high = (
+                    np.where(reached, low, np.minimum(middle + 1, high)),
+                    np.where(reached, middle, high),
+                )
+            return high
         for _ in range(_BISECTIONS):
-            if (low >= high).all():
-                break
-            middle = (low + high) // 2 if whole else (low + high) / 2
-            reached = self.cdf(middle) >= level
-            low, high = np.where(reached, low, middle + whole), np.where(reached, middle, high)
-        return high
+            reached = self.cdf(middle := (low + high) / 2) >= level
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        below, above = self.cdf(low), self.cdf(high)
+        share = np.divide(level - below, above - below, out=np.ones(len(low)), where=above > below)
+        return low + np.clip(share, 0, 1) * (high - low)
 
     def log_density(self, outcomes: Array) -> Array:
         weighted = zip(self.weights, self.parts, strict=True)

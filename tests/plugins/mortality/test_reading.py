@@ -148,7 +148,7 @@ def edited(path, old, new):
 @pytest.mark.parametrize(
     ("key", "old", "new", "complaint"),
     [
-        ("deaths", "Deaths (", "Death rates (", "holds death rates. data.deaths needs"),
+        ("deaths", "Deaths (", "Death rates (", "holds no death rates"),
         ("deaths", "Deaths (", "Exposure to risk (", "holds exposure. data.deaths needs"),
         ("exposures", "Exposures (period 1x1)", "Population size (1-year)", "holds population size"),
         ("exposures", "(period", "(cohort", "holds exposure by cohort"),

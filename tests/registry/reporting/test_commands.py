@@ -91,7 +91,7 @@ def test_in_the_report_a_script_stays_text_and_nothing_is_fetched(riskdeck, swep
     riskdeck("report", SCRIPT, "--out", "filed/report.html")
     html = (swept / "filed/report.html").read_text(encoding="utf-8")
     page = Page(html)
-    assert (page.tags["script"], page.tags["img"], page.tags["article"]) == (0, 3, 3)
+    assert (page.tags["script"], page.tags["img"], page.tags["article"]) == (0, 4, 3)  # one is the heat map
     assert not any(name.startswith("on") for name, _ in page.attributes)
     links = [value for name, value in page.attributes if name in ("src", "href")]
     assert all(link.startswith(("#", "data:")) for link in links)

@@ -156,7 +156,7 @@ def test_the_dax_chain_gives_the_dax_surface(reference):
     "change",
     [
         {"price": lambda rows: rows["price"] / 10},
-        {"strike": lambda rows: rows["strike"] * 1000},
+        {"strike": lambda rows: rows["strike"] * 100},
         {"type": lambda rows: rows["type"].map({"call": "put", "put": "call"})},
     ],
 )
