@@ -83,5 +83,24 @@ def main() -> None:
             report(f"{style} CSV: memory for ten times the rows", memory / small_memory, "x", at_most=12)
 
 
+def workbook() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        path = Path(name, "book.xlsx")
+        pd.DataFrame(np.random.default_rng(0).normal(size=(20_000, 10)).round(4)).add_prefix("x").to_excel(
+            path, index=False
+        )
+
+        def every_column() -> object:
+            table = read_table(path)
+            return [table.numbers(column) for column in table.columns]
+
+        seconds = best_time(every_column, 3, time.process_time)
+        report("xlsx, 20,000 rows: riskdeck", seconds, "CPU s")
+        for engine in ("calamine", "openpyxl"):
+            peer = best_time(lambda engine=engine: pd.read_excel(path, engine=engine), 3, time.process_time)
+            report(f"xlsx: time over pandas' with {engine}", seconds / peer, "x")
+
+
 if __name__ == "__main__":
     main()
+    workbook()

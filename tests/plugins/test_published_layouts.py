@@ -19,6 +19,8 @@ from riskdeck_volatility import BlackScholes
 from riskdeck_volatility.pricing import black_price
 
 CASES = sorted(path.name for path in (Path(__file__).parents[1] / "fixtures" / "cases").glob("*.csv"))
+SAME_SWEEP = ("chain_strikes_in_thousandths.csv", "chain_symbols_only.csv", "prices_polish_headings.csv")
+"""They are read below, and their models are those of another file, each of which takes half a minute."""
 
 
 def suggestion(command, file):
@@ -39,7 +41,7 @@ def suggested(command, cases):
 
 
 @pytest.mark.system
-@pytest.mark.parametrize("file", CASES)
+@pytest.mark.parametrize("file", [name for name in CASES if name not in SAME_SWEEP])
 def test_every_suggested_command_runs(command, cases, file):
     command("", *suggestion(command, cases / file), "plots=none", "model=glob(*,exclude=[bayes*,heston_i*])")
 

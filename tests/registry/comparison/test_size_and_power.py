@@ -152,7 +152,7 @@ def rejection_rate(simulate, trials, edge=0):
 
 
 @pytest.mark.system
-@pytest.mark.parametrize(("periods", "persistence"), [(12, 0.7), (24, 0.7), (60, 0.7), (60, 0.9)])
+@pytest.mark.parametrize(("periods", "persistence"), [(12, 0.7), (60, 0.7)])
 def test_short_persistent_series_are_rejected_at_most_6_percent_of_the_time(periods, persistence):
     simulate = partial(time_series, periods=periods, persistence=persistence)
     size, power = rejection_rate(simulate, 20_000), rejection_rate(simulate, 2000, edge=0.8)

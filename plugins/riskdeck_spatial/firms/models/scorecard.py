@@ -61,9 +61,9 @@ class Scorecard(FirmModel):
         points = base_score − pdo · log₂(base_odds · odds of default)
 
     A number is cut into the monotone steps that fit the outcome best; a category's levels are grouped by
-    their rates, and missing values are a bin. An input is selected if its information value is high enough
-    and its slope positive. For ratings, a bin's WoE is its mean rating less the overall mean, the regression
-    is linear, and the points add up to the rating.
+    their rates, and missing values are a bin. An input is selected if its information value is high enough.
+    For ratings, a bin's WoE is its mean rating less the overall mean, the regression is linear, and the
+    points add up to the rating.
 
     Parameters
     ----------
@@ -73,6 +73,8 @@ class Scorecard(FirmModel):
         Of the rows, in each bin but that of missing values.
     min_information : float
         The least information value. For ratings, the least share of their variance that an input explains.
+    positive_slopes : bool
+        Drop, one by one, each input whose slope reverses its bins' order. That can cost accuracy.
     base_score, base_odds : float
         The points of a firm with these odds of survival.
     pdo : float
@@ -89,6 +91,7 @@ class Scorecard(FirmModel):
 
     min_bin_share: float = 0.05
     min_information: float = 0.02
+    positive_slopes: bool = False
     base_score: float = 600.0
     base_odds: float = 50.0
     pdo: float = 20.0
@@ -120,6 +123,8 @@ class Scorecard(FirmModel):
         while (point := _regression(design[:, kept], outcome, weights, binary, point))[1:].min(
             initial=1
         ) <= 0:
+            if not self.positive_slopes:
+                break
             worst = 1 + point[1:].argmin()
             status[kept[worst]], kept, point = "wrong sign", np.delete(kept, worst), np.delete(point, worst)
         names, scores = [coding.inputs[at - 1] for at in kept[1:]], design[:, kept] @ point
@@ -140,8 +145,19 @@ class Scorecard(FirmModel):
             scores,
             estimates=estimate_table(["intercept", *(f"beta_{name}" for name in names)], point),
             statistics={"npar": 1 + sum(len(binnings[name].rows) - 1 for name in names)},
-            warnings=["No input was selected, so every firm gets the same score."] * (not names),
+            warnings=_warnings(names, point[1:]),
         )
+
+
+def _warnings(names: list[str], slopes: Array) -> list[str]:
+    if not names:
+        return ["No input was selected, so every firm gets the same score."]
+    if not (backward := [name for name, slope in zip(names, slopes, strict=True) if slope < 0]):
+        return []
+    return [
+        f"Beside the other inputs, the points of {', '.join(backward)} run against their bins' risk. "
+        "model.positive_slopes=true drops such inputs."
+    ]
 
 
 def _regression(design: Array, outcome: Array, weights: Array, binary: bool, start: Array) -> Array:

@@ -115,6 +115,16 @@ def test_a_scorecards_points_add_up_to_its_probabilities(book):
     assert fit.tables()["information_value"].set_index("input").loc["noise", "status"] != "selected"
 
 
+def test_a_slope_against_its_bins_is_warned_of_or_dropped(book):
+    noise = np.random.default_rng(1).normal(size=len(book))
+    # Alone, higher is riskier. Beside a, it only brings b's opposite effect.
+    data = DefaultData.from_frame(
+        book.assign(mixed=2 * book["a"] + book["b"] + noise / 5), covariates=["a", "mixed"]
+    )
+    assert "the points of mixed run against" in Scorecard().fit(data).warnings[0]
+    assert list(Scorecard(positive_slopes=True).fit(data).estimates.index) == ["intercept", "beta_a"]
+
+
 @pytest.mark.parametrize("model", [Logit(), Scorecard(), Boosting()], ids=repr)
 def test_reasons_add_up_to_the_log_odds(book, data, model):
     fit = model.fit(data, 0)
