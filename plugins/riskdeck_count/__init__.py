@@ -16,6 +16,7 @@ from riskdeck_count.sources import CountsFile
 from riskdeck_count.task import MID_PIT, CountTask
 
 RISKDECK_API = 1
+RISKDECK_NEW_NAMES = ("count_ensemble", "local_level", "vasicek")
 
 # Fits of release 0.1 name Timeline here.
 riskdeck.moved_modules({"riskdeck_count.timeline": "riskdeck"})

@@ -23,7 +23,7 @@ _OFF_LEVEL = "The counts are off the forecast level. Monitor with --refit, and r
 
 def unseen_counts(fit: Fit, table: Table) -> Unseen | None:
     """Each newer count, forecast from the period before it."""
-    if not all(isinstance(member, CountFit) for _, member in fit.components()):
+    if not all(isinstance(member, CountFit) for _, member in fit.pooled_fits()):
         return None
     kept = CountData.checked(fit.kept_data())
     data = fit.history_with(fit.new_data(table))

@@ -20,7 +20,7 @@ class CountsFile(Source):
 
     name: ClassVar[str] = "counts"
     task: ClassVar[str] = "count"
-    inputs: ClassVar[tuple[str, ...]] = ("contagion", "covariates", "exposure", "forecasts")
+    input_settings: ClassVar[tuple[str, ...]] = ("contagion", "covariates", "exposure", "forecasts")
 
     path: str
     time: str | None = None

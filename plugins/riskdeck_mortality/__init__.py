@@ -21,6 +21,14 @@ from riskdeck_mortality.sources import HMD, MortalityTable
 from riskdeck_mortality.task import MortalityTask
 
 RISKDECK_API = 1
+RISKDECK_NEW_NAMES = (
+    "common_age_effect",
+    "last_rates",
+    "li_lee",
+    "pooled_ensemble",
+    "relative_book",
+    "poisson_log_score",
+)
 
 __all__ = [
     "APC",

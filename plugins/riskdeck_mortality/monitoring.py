@@ -32,7 +32,7 @@ class SimulatedDeaths(Samples):
 
 def _members(fit: Fit) -> list[tuple[float, Any]]:
     """An average's members with their weights, each a ``MortalityFit``."""
-    return fit.components()
+    return fit.pooled_fits()
 
 
 def _predict(fit: Fit, split: Split, rng: np.random.Generator) -> SimulatedDeaths:
@@ -53,7 +53,7 @@ def unseen_years(
     fit: Fit, table: Table, cells: Callable[[MortalityData, Array], pd.DataFrame]
 ) -> Unseen | None:
     """Each newer year, projected from the years before it."""
-    if not all(isinstance(member, MortalityFit) for _, member in fit.components()):
+    if not all(isinstance(member, MortalityFit) for _, member in fit.pooled_fits()):
         return None
     kept, newer = MortalityData.checked(fit.kept_data()), fit.new_data(table)
     notes, splits = list(newer.notes), []

@@ -158,7 +158,7 @@ class MortalityTable(MortalitySource):
 
     name: ClassVar[str] = "mortality"
     column_roles = (YEAR, AGE, DEATHS, EXPOSURE)
-    inputs = ("reference", "reference_sex")
+    input_settings = ("reference", "reference_sex")
 
     path: str
     year: str | None = None

@@ -37,6 +37,7 @@ from riskdeck_spatial.stress.merton import merton_losses
 from riskdeck_spatial.stress.shock import shock
 
 RISKDECK_API = 1
+RISKDECK_NEW_NAMES = ("base_rate", "boosting", "mean_rating", "scorecard", "sklearn")
 
 # Where release 0.1 had the modules that its docs and studies named.
 moved_modules(

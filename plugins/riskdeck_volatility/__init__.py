@@ -81,6 +81,7 @@ __all__ = [
 ]
 
 RISKDECK_API = 1
+RISKDECK_NEW_NAMES = ("ewma", "filtered_historical", "ssvi")
 
 # Where release 0.1 had it.
 moved_modules({"riskdeck_volatility.history.diffusion": "riskdeck_volatility.history.models.diffusion"})

@@ -47,7 +47,7 @@ class Firms(FirmFile[DefaultData]):
     population_rate: float | None = None
     """The default rate of the book from which the rows were sampled. Forecasts are corrected to it."""
 
-    inputs = (*FirmFile.inputs, "population_rate")
+    input_settings = (*FirmFile.input_settings, "population_rate")
     _of_outcomes = ("event", "unknown", "after_default", "default_date", "within")
 
     def validate(self) -> None:

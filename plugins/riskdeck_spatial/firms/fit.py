@@ -105,34 +105,36 @@ class FirmFit(Fit):
             order = np.lexsort((ids, np.char.str_len(ids)))
         return table if order is None else table.iloc[order].reset_index(drop=True)
 
-    def contributions(self, query: FirmQuery) -> pd.DataFrame | None:
+    def input_contributions(self, query: FirmQuery) -> pd.DataFrame | None:
         """What each input adds to each wanted row's log odds or rating, beside a typical firm's."""
         return None
 
-    def reasons(self, horizon: int | None = None, data: FirmData | None = None) -> pd.DataFrame:
+    def forecast_reasons(self, horizon: int | None = None, data: FirmData | None = None) -> pd.DataFrame:
         query = self.forecast_query(horizon, data)
-        if (contributions := self.contributions(query)) is None:
-            return super().reasons(horizon, data)
+        if (contributions := self.input_contributions(query)) is None:
+            return super().forecast_reasons(horizon, data)
         return self._as_asked(contributions, query)
 
-    def importance(self) -> pd.Series | None:
+    def input_importance(self) -> pd.Series | None:
         """The mean size of each input's contribution among the latest firms, the largest first."""
         recent = self.recent
         sampled = np.arange(len(recent)) % (1 + len(recent) // _IMPORTANCE_ROWS) == 0
         query = FirmQuery.of(recent, sampled, recent.period)
-        if self.scoring_only or (contributions := self.contributions(query)) is None:
+        if self.scoring_only or (contributions := self.input_contributions(query)) is None:
             return None
         return (
             contributions.abs().mean().sort_values(ascending=False).rename("importance").rename_axis("input")
         )
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {} if (importance := self.importance()) is None else {"importance": importance.to_frame()}
+        return (
+            {} if (importance := self.input_importance()) is None else {"importance": importance.to_frame()}
+        )
 
     def plots(self) -> dict[str, Figure]:
         from riskdeck_spatial.firms.plots import importance_plot
 
-        importance = self.importance()
+        importance = self.input_importance()
         return {} if importance is None or importance.empty else {"importance": importance_plot(importance)}
 
     def forecast_keys(self) -> dict[str, type]:

@@ -65,7 +65,7 @@ class FirmFile(Source, Generic[_Firms]):
     """Chosen with ``network=``."""
     read: ReadOptions = field(default_factory=ReadOptions)
 
-    inputs: ClassVar[tuple[str, ...]] = (
+    input_settings: ClassVar[tuple[str, ...]] = (
         "covariates",
         "categories",
         "categorical",

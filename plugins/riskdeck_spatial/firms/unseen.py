@@ -101,8 +101,8 @@ def unseen_firms(
     predict: Predict,
     truth_of: Callable[..., pd.DataFrame],
 ) -> Unseen | None:
-    members = [member for _, member in fit.components() if isinstance(member, FirmFit)]
-    if len(members) < len(fit.components()):
+    members = [member for _, member in fit.pooled_fits() if isinstance(member, FirmFit)]
+    if len(members) < len(fit.pooled_fits()):
         return None
     kept = training = FirmData.checked(fit.kept_data())
     if members[0].scoring_only:

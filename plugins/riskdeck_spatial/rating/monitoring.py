@@ -19,7 +19,7 @@ _NOISIER = "The errors are larger than at promotion. Review the inputs of the gr
 
 
 def ratings_in_use(fit: Any, split: Split, rng: np.random.Generator) -> Predictive:
-    query = query_for(fit.kept_data(), fit.components()[0][1].step, 1, split.query)
+    query = query_for(fit.kept_data(), fit.pooled_fits()[0][1].step, 1, split.query)
     asked = pd.Index(query.ids).isin(split.truth["id"])
     return fit.predict(type(query)(data=query.data, rows=query.rows[asked], ahead=query.ahead[asked]), rng)
 

@@ -36,7 +36,7 @@ class Ratings(FirmFile[RatingData]):
     fill: bool = False
     """In a panel, give a row with no rating the firm's latest earlier one, to be fitted but never scored."""
 
-    inputs = (*FirmFile.inputs, "fill")
+    input_settings = (*FirmFile.input_settings, "fill")
     _of_outcomes = ("scale",)
 
     def validate(self) -> None:

@@ -32,7 +32,7 @@ def unseen_returns(
     split: Callable[[IndexHistory, IndexHistory, Array], Split],
 ) -> Unseen | None:
     """Each newer return, forecast from the date before it."""
-    if not all(isinstance(member, ReturnFit) for _, member in fit.components()):
+    if not all(isinstance(member, ReturnFit) for _, member in fit.pooled_fits()):
         return None
     kept, newer = IndexHistory.checked(fit.kept_data()), fit.new_data(table)
     notes, end = list(newer.notes), kept.dates[-1]

@@ -18,7 +18,7 @@ class IndexHistoryFile(Source, Layout):
 
     name: ClassVar[str] = "index_history"
     task: ClassVar[str] = TASK
-    inputs: ClassVar[tuple[str, ...]] = (
+    input_settings: ClassVar[tuple[str, ...]] = (
         *("implied_vol", "implied_vol_path", "implied_vol_read", "implied_vol_unit", "maturity"),
         *("rate", "rate_path", "rate_read", "rate_unit", "dividend_yield", "forecasts"),
     )

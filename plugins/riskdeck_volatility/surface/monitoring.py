@@ -28,7 +28,7 @@ def _inputs(quotes: OptionSurface) -> pd.DataFrame:
 
 
 def unseen_quotes(fit: Fit, table: Table) -> Unseen | None:
-    if not all(isinstance(member, SurfaceFit) for _, member in fit.components()):
+    if not all(isinstance(member, SurfaceFit) for _, member in fit.pooled_fits()):
         return None
     kept, newer = OptionSurface.checked(fit.kept_data()), fit.new_data(table)
     notes = [note for note in newer.notes if "only shown beside" not in note]

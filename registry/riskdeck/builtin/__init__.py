@@ -11,6 +11,8 @@ from riskdeck.metrics.shared import SHARED_METRICS
 from riskdeck.plugins.bundled import bundled_folder
 from riskdeck.plugins.hookspecs import hookimpl
 
+RISKDECK_NEW_NAMES = ("average", "column")
+
 
 @hookimpl
 def riskdeck_models() -> Iterable[type[Model]]:

@@ -44,18 +44,20 @@ class AverageFit(Fit):
     def row_by_row(self) -> bool:  # type: ignore[override]
         return self.members[0].row_by_row
 
-    def components(self) -> list[tuple[float, Fit]]:
+    def pooled_fits(self) -> list[tuple[float, Fit]]:
         pairs = zip(self.weights, self.members, strict=True)
-        return [(weight * share, part) for weight, fit in pairs for share, part in fit.components() if weight]
+        return [
+            (weight * share, part) for weight, fit in pairs for share, part in fit.pooled_fits() if weight
+        ]
 
     def predict(self, query: Any, rng: Seed = None) -> Predictive:
-        weights, members = zip(*self.components(), strict=True)
+        weights, members = zip(*self.pooled_fits(), strict=True)
         rng = np.random.default_rng(rng)
         return pool([member.predict(query, rng) for member in members], weights)
 
     def forecast(self, horizon: int | None = None, data: Any = None, rng: Seed = None) -> pd.DataFrame:
         """In the members' layout. What does not come from ``predict`` is their weighted mean."""
-        weights, members = zip(*self.components(), strict=True)
+        weights, members = zip(*self.pooled_fits(), strict=True)
         tables = [member.forecast(horizon, data, copy.deepcopy(rng)) for member in members]
         table = tables[0][[name for name in tables[0] if all(name in other for other in tables)]].copy()
         for name in table.select_dtypes(float):

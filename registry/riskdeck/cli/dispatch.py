@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 from riskdeck.contracts.command import Command
 from riskdeck.errors import InputError, StoreError, unknown_name
-from riskdeck.plugins.commands import CORE_COMMANDS
+from riskdeck.plugins.commands import CORE_COMMANDS, NEW_COMMANDS
 from riskdeck.plugins.discovery import add_plugin_file, get_registry
 from riskdeck.runs.versions import VERSION
 from riskdeck.storage.credentials import without_password
@@ -81,7 +81,9 @@ def _dispatch(arguments: list[str]) -> int:
     parser = command_parser(command)
     try:
         # Intermixed, so that a flag may stand between two overrides.
-        parse = parser.parse_intermixed_args if command.name in CORE_COMMANDS else parser.parse_args
+        parse = (
+            parser.parse_intermixed_args if command.name not in get_registry().commands else parser.parse_args
+        )
         args = parse(rest[1:])
     except SystemExit as exit_request:
         return int(exit_request.code or 0)
@@ -94,7 +96,7 @@ def _dispatch(arguments: list[str]) -> int:
 
 
 def find_command(name: str) -> Command:
-    if name in CORE_COMMANDS:
+    if name in CORE_COMMANDS and not (name in NEW_COMMANDS and name in get_registry().commands):
         module = importlib.import_module(f"riskdeck.cli.{name.replace('-', '_')}")
         return Command(name, CORE_COMMANDS[name], module.add_arguments, module.run)
     added = get_registry().commands

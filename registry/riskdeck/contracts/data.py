@@ -97,18 +97,18 @@ class Source(Settings, ABC):
     name: ClassVar[str]
     task: ClassVar[str] = ""
     """The name of the task whose data this is. Empty outside the ``data`` group."""
-    inputs: ClassVar[tuple[str, ...]] = ("covariates",)
+    input_settings: ClassVar[tuple[str, ...]] = ("covariates",)
     """The settings that only choose what a model may use. Runs that differ in no other forecast the same
     outcomes, so a sweep scores them on the same rows."""
     column_roles: ClassVar[tuple[ColumnRole, ...]] = ()
     """The columns by which ``suggest`` knows a table of this data."""
 
-    selection: ClassVar[Selection] = Selection()
+    row_selection: ClassVar[Selection] = Selection()
     """The user's ``data.where`` and ``data.segment``. The core applies them inside ``read_table``."""
 
     def selecting(self, selection: Selection) -> Self:
         chosen = copy.copy(self)
-        object.__setattr__(chosen, "selection", selection)
+        object.__setattr__(chosen, "row_selection", selection)
         return chosen
 
     def with_related(self, data: Any, others: Mapping[str, Any]) -> Data:

@@ -145,7 +145,7 @@ class Fit(Storable, ABC):
         return {}
 
     def used_inputs(self) -> dict[str, Any]:
-        """What those of ``Source.inputs`` that can be left open came to, such as the covariates' names."""
+        """What those of ``Source.input_settings`` that can be left open came to, such as the covariates' names."""
         return {}
 
     def for_scoring(self) -> Fit:
@@ -155,11 +155,11 @@ class Fit(Storable, ABC):
             "training data. Promote it without --scoring-only."
         )
 
-    def reasons(self, horizon: int | None = None, data: Any = None) -> pd.DataFrame:
+    def forecast_reasons(self, horizon: int | None = None, data: Any = None) -> pd.DataFrame:
         """For each row of ``forecast``, what each input adds to it beside a typical training row's."""
         raise InputError(f"{self.model.name} gives no reasons for its forecasts. Leave out --explain.")
 
-    def components(self) -> list[tuple[float, Fit]]:
+    def pooled_fits(self) -> list[tuple[float, Fit]]:
         """An average's members with their weights, or else this fit alone."""
         return [(1.0, self)]
 

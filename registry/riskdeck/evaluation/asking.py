@@ -14,7 +14,7 @@ from riskdeck.storage.arrays import Array
 
 
 def predict_fold(task: Task, fit: Fit, split: Split, rng: np.random.Generator) -> Predictive:
-    weights, members = zip(*fit.components(), strict=True)
+    weights, members = zip(*fit.pooled_fits(), strict=True)
     return pool([task.predict(member, split, rng) for member in members], weights)
 
 
@@ -22,7 +22,7 @@ def in_sample(
     task: Task, fit: Fit, data: Data, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, Predictive] | None:
     """``None`` also where the members of an average were fitted on different rows."""
-    weights, members = zip(*fit.components(), strict=True)
+    weights, members = zip(*fit.pooled_fits(), strict=True)
     found = [answer for member in members if (answer := task.in_sample(member, data, rng)) is not None]
     if len(found) < len(members) or not all(truth.equals(found[0][0]) for truth, _ in found[1:]):
         return None
@@ -31,7 +31,7 @@ def in_sample(
 
 def extra_columns(task: Task, fit: Fit, train: Data, predictive: Predictive) -> dict[str, Array | float]:
     """Of an average: from the pooled distribution, and the weighted mean where they depend on the member."""
-    (weight, first), *others = fit.components()
+    (weight, first), *others = fit.pooled_fits()
     columns = task.extra_columns(first, train, predictive)
     if others:
         parts = [

@@ -36,7 +36,7 @@ def make_forecast(
 
 def main_reasons(fit: Fit, table: Table | None, horizon: int | None, **parts: Source) -> pd.DataFrame:
     """For each row of the forecast, the inputs that move it most, either way, and by how much."""
-    effects = fit.reasons(horizon, None if table is None else fit.new_data(table, **parts))
+    effects = fit.forecast_reasons(horizon, None if table is None else fit.new_data(table, **parts))
     values, columns = effects.to_numpy(), {}
     for place, chosen in enumerate(np.argsort(-np.abs(values), axis=1, kind="stable").T[:_REASONS], start=1):
         effect = values[np.arange(len(values)), chosen]

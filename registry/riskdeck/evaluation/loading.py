@@ -40,9 +40,9 @@ class Loader:
 
     def load(self, source: Source) -> Data:
         """One group's data, or ``Segments`` where several are picked."""
-        if not source.selection:
+        if not source.row_selection:
             return source.load()
-        if not source.selection.segment:
+        if not source.row_selection.segment:
             self._keep_only(source)
             return self._alone(source, _WHOLE)
         members = {name: self._with_related(source, name) for name in self.groups(source)}
@@ -50,14 +50,14 @@ class Loader:
         if not others:
             return first
         label = f"{next(iter(self._files.values())).table.label}: {len(members)} segments"
-        return Segments(label=label, columns=source.selection.segment, members=members)
+        return Segments(label=label, columns=source.row_selection.segment, members=members)
 
     def groups(self, source: Source) -> list[str]:
         """The names of those that the source's selection picks."""
-        return source.selection.picked(self._all_groups(source))
+        return source.row_selection.picked(self._all_groups(source))
 
     def _keep_only(self, source: Source) -> None:
-        selection = source.selection
+        selection = source.row_selection
         key = json.dumps([source.name, source.to_dict(), selection.where, selection.segment], default=repr)
         if key != self._key:
             self._key, self._files, self._loaded = key, {}, {}
@@ -75,7 +75,7 @@ class Loader:
 
     @contextlib.contextmanager
     def _reading(self, source: Source, take: Callable[[_File], Table]) -> Iterator[None]:
-        selection, path = source.selection, getattr(source, "path", None)
+        selection, path = source.row_selection, getattr(source, "path", None)
 
         def read(origin: Origin) -> Table:
             # Other files, such as a network's, have other columns.
@@ -108,7 +108,7 @@ class Loader:
             try:
                 with self._reading(source, take):
                     data = source.load()
-                which = ", ".join(filter(None, [*(source.selection.where or ()), group]))
+                which = ", ".join(filter(None, [*(source.row_selection.where or ()), group]))
                 self._loaded[group] = replace(
                     data, label=f"{data.label}{', ' if ': ' in data.label else ': '}{which}"
                 )

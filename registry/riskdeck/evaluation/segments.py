@@ -92,9 +92,11 @@ class SegmentedFit(Fit):
         seed = int(np.random.default_rng(rng).integers(2**63))
         return self._joined(lambda fit, own: fit.forecast(horizon, own, np.random.default_rng(seed)), data)
 
-    def reasons(self, horizon: int | None = None, data: Any = None) -> pd.DataFrame:
+    def forecast_reasons(self, horizon: int | None = None, data: Any = None) -> pd.DataFrame:
         return (
-            self._joined(lambda fit, own: fit.reasons(horizon, own), data).drop(columns=SEGMENT).fillna(0.0)
+            self._joined(lambda fit, own: fit.forecast_reasons(horizon, own), data)
+            .drop(columns=SEGMENT)
+            .fillna(0.0)
         )
 
     def example_input(self) -> pd.DataFrame:

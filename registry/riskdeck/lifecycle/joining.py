@@ -41,7 +41,7 @@ def join_segments(store: Store, run: RunRecord, force: bool) -> RunRecord:
             "without them."
         )
     spec = recorded_spec(record, {})
-    source = spec.source.selecting(replace(spec.source.selection, groups=tuple(sorted(same))))
+    source = spec.source.selecting(replace(spec.source.row_selection, groups=tuple(sorted(same))))
     spec, data = replace(spec, source=source), load_in(project_folder(store, record), source)
     if not isinstance(data, Segments):
         raise InputError(f"{run.model} ran on one segment only. Promote it without --segments.")

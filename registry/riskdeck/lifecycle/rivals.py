@@ -77,7 +77,7 @@ class Candidate:
         """The model, settings and inputs of another run, with this one's files, outcomes and folds."""
         mine, groups = self.spec.to_config(), part_groups()
         data, parts = dict(mine["data"]), {}
-        for key in self.spec.source.inputs:
+        for key in self.spec.source.input_settings:
             if key in groups:
                 parts[key] = _at_newer_files(config.get(key), mine.get(key))
             elif key in data and key in config["data"] and config["data"]["name"] == data["name"]:

@@ -29,7 +29,7 @@ def selected(table: Table, fit: Fit, source: Source | None) -> Table:
     """
     if source is None:
         return table
-    selection = source.selection
+    selection = source.row_selection
     for condition in selection.where or ():
         name, sign, wanted = CONDITION.findall(condition)[0]
         if table.find(name) is None:

@@ -19,7 +19,7 @@ from riskdeck.contracts.model import Model
 from riskdeck.contracts.task import Task
 from riskdeck.errors import InputError, unknown_name
 from riskdeck.plugins import hookspecs
-from riskdeck.plugins.commands import CORE_COMMANDS
+from riskdeck.plugins.commands import CORE_COMMANDS, NEW_COMMANDS
 from riskdeck.storage.settings import field_types
 
 T = TypeVar("T")
@@ -38,6 +38,8 @@ class Plugin:
     """The file of a single-file plugin."""
     loaded: bool = False
     problems: list[str] = field(default_factory=list)
+    new_names: tuple[str, ...] = ()
+    """Those that it took after its first release. Another plugin may have had one all along, and keeps it."""
 
 
 class Shelf(Mapping[str, T], Generic[T]):
@@ -66,7 +68,7 @@ class Shelf(Mapping[str, T], Generic[T]):
     def add(self, name: str, item: T, plugin: Plugin) -> None:
         if not _NAME.fullmatch(name):
             raise InputError(f"the {self.kind} name {name!r} must be a letter, then letters, digits or _")
-        if name in self._items:
+        if name in self._items and name not in self.owners[name].new_names:
             raise InputError(
                 f"the {self.kind} name {name!r} is taken by the plugin {self.owners[name].name!r}"
             )
@@ -96,6 +98,7 @@ class Registry:
             raise InputError(
                 f"it is written for plugin API {wanted}, and this riskdeck has API {hookspecs.API_VERSION}"
             )
+        plugin.new_names = tuple(getattr(module, "RISKDECK_NEW_NAMES", ()))
         alone = pluggy.PluginManager("riskdeck")
         alone.add_hookspecs(hookspecs)
         alone.register(module)
@@ -160,7 +163,7 @@ class Registry:
         self.experiments.add(Path(path).stem, Path(path), plugin)
 
     def _add_command(self, command: Command, plugin: Plugin) -> None:
-        if command.name in CORE_COMMANDS:
+        if command.name in CORE_COMMANDS and command.name not in NEW_COMMANDS:
             raise InputError(f"the command name {command.name!r} is taken by riskdeck")
         self.commands.add(command.name, command, plugin)
 

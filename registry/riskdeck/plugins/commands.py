@@ -19,3 +19,5 @@ CORE_COMMANDS = {
     "new-plugin": "write an installable plugin with a working model",
     "check": "run the conformance checks on a model",
 }
+NEW_COMMANDS = ("monitor", "registry", "tables")
+"""Added after the first release, so that a plugin's command of the same name goes first."""

@@ -53,7 +53,7 @@ class RunSpec:
         if "forecasts" not in field_types(type(source)) or set(columns) <= set(source.forecasts):
             return self
         reading = replace(source, forecasts=sorted({*source.forecasts, *columns}))
-        return replace(self, source=reading.selecting(source.selection))
+        return replace(self, source=reading.selecting(source.row_selection))
 
     def to_config(self) -> dict[str, Any]:
         return {
@@ -106,9 +106,11 @@ class RunSpec:
         """Equal for runs that forecast the same outcomes, whatever their models and inputs."""
         config = self.to_config()
         config["data"] = {
-            key: value for key, value in config["data"].items() if key not in self.source.inputs
+            key: value for key, value in config["data"].items() if key not in self.source.input_settings
         }
-        asked = {key: value for key, value in config.items() if key not in ("model", *self.source.inputs)}
+        asked = {
+            key: value for key, value in config.items() if key not in ("model", *self.source.input_settings)
+        }
         return json.dumps(asked, sort_keys=True)
 
 
@@ -156,5 +158,5 @@ def source_to_config(source: Source) -> dict[str, Any]:
     groups = part_groups()
     own = {key: value for key, value in source.to_dict().items() if key not in groups}
     parts = {group: {"name": part.name, **part.to_dict()} for group, part in parts_of(source).items()}
-    own |= {key: value for key, value in source.selection.to_dict().items() if value}
+    own |= {key: value for key, value in source.row_selection.to_dict().items() if value}
     return {"data": {"name": source.name, **own}, **parts}

@@ -185,7 +185,7 @@ class Grid:
             [spec]
             if study is None
             else [
-                replace(spec, source=source.selecting(spec.source.selection))
+                replace(spec, source=source.selecting(spec.source.row_selection))
                 for source in study.sources(spec.source)
             ]
         )

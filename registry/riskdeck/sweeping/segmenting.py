@@ -19,18 +19,18 @@ from riskdeck.tables.grouping import grouped
 
 def by_group(candidates: Sequence[Candidate], datasets: Datasets, skipped: dict[str, str]) -> list[Candidate]:
     """Group by group, so that a worker loads each once. Those that cannot be fitted go into ``skipped``."""
-    if not any(candidate.spec.source.selection.segment for candidate in candidates):
+    if not any(candidate.spec.source.row_selection.segment for candidate in candidates):
         return list(candidates)
     points: list[Candidate] = []
     for alike in grouped((_data_key(candidate.spec), candidate) for candidate in candidates).values():
         source = alike[0].spec.source
-        if not source.selection.segment:
+        if not source.row_selection.segment:
             points += alike
             continue
         groups = datasets.loader.groups(source)
         check_limit("grid_points", len(points) + len(groups) * len(alike), "The grid")
         for group in groups:
-            own = source.selecting(replace(source.selection, groups=(group,)))
+            own = source.selecting(replace(source.row_selection, groups=(group,)))
             if reason := _why_unfit(replace(alike[0].spec, source=own), datasets):
                 skipped[f"the group {group}"] = reason
             else:

@@ -95,3 +95,30 @@ def test_a_plugin_can_add_a_command_a_study_and_a_metric_for_anothers_task(comma
     (row,) = json.loads(command("compare --format json").out)
     assert row["status"] == "FINISHED"
     assert "test.bias" in row["metrics"]
+
+
+OLDER_PLUGIN = """
+from dataclasses import dataclass
+import riskdeck, riskdeck_spatial
+
+@dataclass(frozen=True, kw_only=True)
+class Mine(riskdeck_spatial.Logit):
+    "An older scorecard."
+    name = "scorecard"
+
+@riskdeck.hookimpl
+def riskdeck_models():
+    return [Mine]
+
+@riskdeck.hookimpl
+def riskdeck_commands():
+    return [riskdeck.Command("monitor", "mine", lambda parser: None, lambda args: print("mine") or 0)]
+"""
+
+
+def test_a_plugin_keeps_a_name_that_riskdeck_took_later(command, tmp_path):
+    (tmp_path / "older.py").write_text(OLDER_PLUGIN)
+    printed = command("--plugin older.py models scorecard")
+    assert "An older scorecard." in printed.out
+    assert not printed.err
+    assert command("--plugin older.py monitor").out == "mine\n"

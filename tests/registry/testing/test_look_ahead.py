@@ -141,7 +141,7 @@ def test_ties_that_reading_breaks_by_outcome_are_caught(toy):
 
     class Blind(toy.Mean):
         def fit(self, data, rng=None):
-            return type("Fit", (), {"predict": predict, "components": lambda fit: [(1, fit)]})()
+            return type("Fit", (), {"predict": predict, "pooled_fits": lambda fit: [(1, fit)]})()
 
         def unsuitable(self, data):
             return None

@@ -50,7 +50,7 @@ class LogitFit(DefaultFit):
     def tables(self) -> dict[str, pd.DataFrame]:
         return self.preparation.tables() | super().tables()
 
-    def contributions(self, query: FirmQuery) -> pd.DataFrame:
+    def input_contributions(self, query: FirmQuery) -> pd.DataFrame:
         prepare, coding = self.preparation.apply, self.recent.coding
         apart = prepare(query.covariates) - prepare(self.recent.covariates).mean(axis=0)
         parts = pd.DataFrame(apart * self.estimates["estimate"].to_numpy()[1:])

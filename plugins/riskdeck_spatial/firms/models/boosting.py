@@ -69,7 +69,7 @@ class Trees(Scorer):
     def score(self, query: FirmQuery, known: FirmData) -> Array:
         return self._mean(_features(query, known, self.uses_network)[1], raw_score=True)
 
-    def contributions(self, query: FirmQuery, known: FirmData) -> pd.DataFrame:
+    def input_contributions(self, query: FirmQuery, known: FirmData) -> pd.DataFrame:
         names, features = _features(query, known, self.uses_network)
         return pd.DataFrame(self._mean(features, pred_contrib=True)[:, :-1], columns=names)
 
@@ -105,7 +105,7 @@ class Boosting(FirmModel):
     --------
     >>> from riskdeck_spatial import Boosting, SimulatedFirms
     >>> fit = Boosting(decreasing=("equity",)).fit(SimulatedFirms(firms=200).load(), rng=0)
-    >>> "neighbours' outcome" in fit.importance()
+    >>> "neighbours' outcome" in fit.input_importance()
     True
     """
 

@@ -47,7 +47,7 @@ class EstimatorScorer(Scorer):
     def score(self, query: FirmQuery, known: FirmData) -> Array:
         return self._score(self.preparation.apply(query.covariates))
 
-    def contributions(self, query: FirmQuery, known: FirmData) -> pd.DataFrame:
+    def input_contributions(self, query: FirmQuery, known: FirmData) -> pd.DataFrame:
         """How far the score falls when one input is set to the training firms' mean."""
         prepared, input_of = self.preparation.apply(query.covariates), known.coding.input_of
         typical, score = self.preparation.apply(known.covariates).mean(axis=0), self._score(prepared)

@@ -39,7 +39,7 @@ class Card(Scorer):
     def score(self, query: FirmQuery, known: FirmData) -> Array:
         return self.coefficients[0] + self._parts(query).to_numpy(dtype=float).sum(axis=1)
 
-    def contributions(self, query: FirmQuery, known: FirmData) -> pd.DataFrame:
+    def input_contributions(self, query: FirmQuery, known: FirmData) -> pd.DataFrame:
         return self._parts(query)
 
     def columns(self, query: FirmQuery, shift: float) -> dict[str, Array]:

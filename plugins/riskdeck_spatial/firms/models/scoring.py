@@ -46,7 +46,7 @@ class Scorer(Storable, ABC):
     @abstractmethod
     def score(self, query: FirmQuery, known: FirmData) -> Array: ...
 
-    def contributions(self, query: FirmQuery, known: FirmData) -> pd.DataFrame | None:
+    def input_contributions(self, query: FirmQuery, known: FirmData) -> pd.DataFrame | None:
         return None
 
     def tables(self, shift: float) -> dict[str, pd.DataFrame]:
@@ -75,8 +75,8 @@ class ScoredFit(FirmFit):
     def fitted(self, data: FirmData, rng: Seed = None) -> Predictive:
         return self._distribution(self.scorer.score(training_query(data), data))
 
-    def contributions(self, query: FirmQuery) -> pd.DataFrame | None:
-        return self.scorer.contributions(query, self.recent)
+    def input_contributions(self, query: FirmQuery) -> pd.DataFrame | None:
+        return self.scorer.input_contributions(query, self.recent)
 
     def forecast_columns(self, query: FirmQuery, predictive: Any) -> dict[str, Array]:
         return super().forecast_columns(query, predictive) | self.scorer.columns(query, self._shift)

@@ -129,9 +129,11 @@ def test_a_slope_against_its_bins_is_warned_of_or_dropped(book):
 def test_reasons_add_up_to_the_log_odds(book, data, model):
     fit = model.fit(data, 0)
     newer = fit.new_data(read_table(book[:50][::-1]))
-    rest = scipy.special.logit(fit.forecast(data=newer)["forecast"]) - fit.reasons(data=newer).sum(axis=1)
+    rest = scipy.special.logit(fit.forecast(data=newer)["forecast"]) - fit.forecast_reasons(data=newer).sum(
+        axis=1
+    )
     assert np.ptp(rest) < 1e-8
-    assert fit.importance().index[0] == "a"
+    assert fit.input_importance().index[0] == "a"
 
 
 def test_boosting_keeps_a_monotone_constraint(data):
@@ -170,7 +172,7 @@ def test_an_estimator_predicts_as_it_does_alone_and_is_saved_without_a_pickle(da
     assert not hasattr(forest, "estimators_")
     peer = forest.fit(data.covariates, data.outcome).predict_proba(data.covariates)[:, 1]
     np.testing.assert_allclose(load_fit(tmp_path).forecast()["forecast"], peer, atol=2e-6)
-    assert load_fit(tmp_path).reasons().abs().mean().idxmax() == "a"
+    assert load_fit(tmp_path).forecast_reasons().abs().mean().idxmax() == "a"
     monkeypatch.setattr("sklearn.__version__", "9.0.0")
     with pytest.raises(InputError, match="Install scikit-learn=="):
         load_fit(tmp_path)
