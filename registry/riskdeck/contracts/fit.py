@@ -145,7 +145,7 @@ class Fit(Storable, ABC):
         return {}
 
     def used_inputs(self) -> dict[str, Any]:
-        """What those of ``Source.input_settings`` that can be left open came to, such as the covariates' names."""
+        """What those of ``Source.input_settings`` that were left open came to, as the covariates' names."""
         return {}
 
     def for_scoring(self) -> Fit:
