@@ -9,7 +9,7 @@ import pytest
 from books import book
 from riskdeck.tracking.model_registry import RegisteredModel
 from riskdeck.tracking.monitorings import past_monitorings
-from stored import open_store
+from riskdeck.tracking.store import Store
 
 MONITOR = "monitor models:/pd@champion --data"
 
@@ -50,7 +50,7 @@ def test_lights_status_history_and_report(team):
     assert "the model is stale" in html
     assert "&lt;b&gt;x" in html and "<b>x" not in html
 
-    history = past_monitorings(RegisteredModel(open_store(), "pd"))
+    history = past_monitorings(RegisteredModel(Store(), "pd"))
     assert [(run.metrics["monitor.light"], run.metrics["monitor.outcomes"]) for run in history] == [
         (0, 1000),
         (2, 1500),
