@@ -10,7 +10,8 @@ from riskdeck.testing.scaffold import write_plugin
 
 
 def case(name, model):
-    return pytest.param(name, marks=[pytest.mark.system] * hasattr(model, "to_pymc"))
+    slow = hasattr(model, "to_pymc") or name in ("heston_ml", "bates_surface")
+    return pytest.param(name, marks=[pytest.mark.system] * slow)
 
 
 @pytest.mark.parametrize("name", [case(*entry) for entry in get_registry().models.items()])

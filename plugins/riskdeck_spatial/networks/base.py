@@ -78,7 +78,7 @@ class Network(Storable, ABC):
         """The columns that ``read_nodes`` reads."""
         return {}
 
-    def pooled_fits(self) -> Array:
+    def components(self) -> Array:
         """For each node, a number that it shares with those it is connected to, in either direction."""
         return scipy.sparse.csgraph.connected_components(self.adjacency(), directed=False)[1]
 

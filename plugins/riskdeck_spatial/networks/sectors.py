@@ -92,7 +92,7 @@ class SectorNetwork(DerivedNetwork):
         present, sector = np.unique(self.values[nodes, 0].astype(int), return_inverse=True)
         return SectorWeights(self.flows[np.ix_(present, present)], sector, self.values[nodes, 1])
 
-    def pooled_fits(self) -> Array:
+    def components(self) -> Array:
         weights = self.weights(np.arange(len(self.ids)))
         active = np.bincount(weights.sector, weights=weights.share) > 0
         _, of_sector = scipy.sparse.csgraph.connected_components(

@@ -63,7 +63,7 @@ def _whole(network: Network) -> tuple[Weights, Array, Array]:
 
 def structure(network: Network) -> dict[str, float]:
     _, outgoing, incoming = _whole(network)
-    sizes = np.unique(network.pooled_fits(), return_counts=True)[1]
+    sizes = np.unique(network.components(), return_counts=True)[1]
     facts = {
         "nodes": len(network.ids),
         "links": outgoing.sum(),

@@ -83,6 +83,7 @@ def test_large_variables_are_thinned_in_step_with_small_ones():
     assert correlation == pytest.approx(0.71, abs=0.07)
 
 
+@pytest.mark.system
 def test_a_builder_gets_its_data_as_variables():
     y = observations(300)
     chains = GroupMeans().sample(group_means, {"y": y, "prior_sd": 2.0}, 0)

@@ -210,5 +210,6 @@ def test_an_estimators_parameters_are_swept(command):
 
 
 @pytest.mark.parametrize("model", [Scorecard, Boosting, Sklearn, Column], ids=lambda model: model.name)
+@pytest.mark.system
 def test_they_conform_on_ratings_too(model):
     assert_conforms(model(task="rating").for_checks())

@@ -51,6 +51,7 @@ def test_ml_recovers_the_parameters_and_the_variance_path(fit):
     assert fit.variance.to_numpy() == pytest.approx(SOURCE.simulate(SOURCE.seed)[1], rel=0.1, abs=1e-3)
 
 
+@pytest.mark.system
 def test_standard_errors_have_the_right_size():
     errors = standardised_errors(replace(SOURCE, seed=seed).load() for seed in range(10))
     assert 0.7 < np.sqrt(np.nanmean(errors**2)) < 1.4

@@ -148,6 +148,7 @@ def points(density):
 
 @pytest.mark.parametrize("reference", [stated_density, dense_density])
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)
+@pytest.mark.system
 def test_the_log_density_is_that_of_the_model(model, reference):
     _, density = compiled(model)
     gaps = [
