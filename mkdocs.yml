@@ -73,6 +73,7 @@ nav:
       - Commands: reference/commands.md
       - Keys: reference/keys.md
       - Metrics: reference/metrics.md
+      - Hooks and checks: reference/hooks.md
       - Python API: api/index.md
       - File formats: files.md
       - Validation: validation.md

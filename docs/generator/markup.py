@@ -31,6 +31,10 @@ def prose(text: str) -> str:
     )
 
 
+def paragraphs(text: str) -> str:
+    return "\n\n".join(map(prose, text.split("\n\n")))
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
 

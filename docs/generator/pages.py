@@ -7,14 +7,16 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from markup import code, fenced, prose, settings_table, table
+from markup import code, fenced, paragraphs, prose, settings_table, table
 
 import riskdeck
 from riskdeck.cli.dispatch import command_parser, find_command
 from riskdeck.contracts.docstring import read_docstring, sections_of
+from riskdeck.plugins import hookspecs
 from riskdeck.plugins.catalogue import Registry
 from riskdeck.plugins.commands import CORE_COMMANDS
 from riskdeck.plugins.discovery import get_registry
+from riskdeck.testing.checks import CHECKS
 
 CONF = Path(__file__).resolve().parents[2] / "conf"
 CORE_MODULES = ["riskdeck", "riskdeck.metrics", "riskdeck.plotting", "riskdeck.bayes", "riskdeck.testing"]
@@ -29,6 +31,7 @@ def generated() -> dict[str, str]:
         "reference/commands.md": _commands(registry),
         "reference/keys.md": _keys(registry),
         "reference/metrics.md": _metrics(registry),
+        "reference/hooks.md": _hooks_and_checks(),
     }
     families = [plugin.package for plugin in registry.plugins if plugin.distribution == "riskdeck"]
     modules = list(dict.fromkeys([*CORE_MODULES, *families]))
@@ -64,17 +67,18 @@ def _catalogue(registry: Registry) -> Iterator[str]:
 
 def _task_models(registry: Registry, task: str) -> Iterator[str]:
     yield f"# Models of the task {code(task)}"
+    yield paragraphs(sections_of(type(registry.tasks[task]))[""])
     for name, model in _models_of(registry, task).items():
-        summary, paragraphs = read_docstring(model)
+        summary, opening = read_docstring(model)
         yield f"## {code(name)}"
         yield prose(summary)
-        yield from (fenced(text) if is_equation else prose(text) for is_equation, text in paragraphs)
+        yield from (fenced(text) if is_equation else prose(text) for is_equation, text in opening)
         yield settings_table(model)
         for heading, text in sections_of(model).items():
             if heading == "Examples":
                 yield fenced(text, "pycon")
             elif heading not in ("", "Parameters"):
-                yield f"**{heading}.** {prose(text)}"
+                yield f"**{heading}.** {paragraphs(text)}"
 
 
 def _commands(registry: Registry) -> Iterator[str]:
@@ -107,7 +111,7 @@ def _keys(registry: Registry) -> Iterator[str]:
         yield f"## {code(group + '=')}"
         for name, source in sources.items():
             yield f"### {code(f'{group}={name}')}"
-            yield prose(sections_of(source)[""])
+            yield paragraphs(sections_of(source)[""])
             yield settings_table(source)
     yield "## Launchers"
     for path in sorted((CONF / "launcher").glob("*.yaml")):
@@ -141,6 +145,18 @@ def _metrics(registry: Registry) -> Iterator[str]:
             for metric in registry.metrics_of(task)
         ]
         yield table(["Metric", "Best", "Meaning"], rows)
+
+
+def _hooks_and_checks() -> Iterator[str]:
+    yield "# Hooks and checks"
+    yield "## Hooks"
+    yield "A [plugin](../plugins.md) implements any of these under `@riskdeck.hookimpl`."
+    hooks = [hook for name, hook in vars(hookspecs).items() if name.startswith("riskdeck_")]
+    calls = [f"{hook.__name__}({', '.join(inspect.signature(hook).parameters)})" for hook in hooks]
+    yield table(["Hook", "Job"], zip(map(code, calls), map(_summary, hooks), strict=True))
+    yield "## Checks"
+    yield "`riskdeck check MODEL` runs these on the task's example data."
+    yield table(["Check", "Holds when"], [(code(check.__name__), _summary(check)) for check in CHECKS])
 
 
 def _api_index(modules: list[str]) -> Iterator[str]:

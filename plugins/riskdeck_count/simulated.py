@@ -27,7 +27,11 @@ _BURN_IN = 50
 
 @dataclass(frozen=True, kw_only=True)
 class SimulatedCounts(Source):
-    """Quarterly defaults of five simulated sectors that infect one another, and GDP growth."""
+    """Quarterly defaults of five simulated sectors that infect one another, and GDP growth.
+
+    ``households`` infect ``trade``, ``trade`` infects ``real_estate``, and ``manufacturing`` infects
+    ``finance``.
+    """
 
     name: ClassVar[str] = "simulated_counts"
     task: ClassVar[str] = "count"

@@ -16,7 +16,17 @@ from riskdeck_count.reading.suggesting import candidate_settings, doubts_about
 
 @dataclass(frozen=True, kw_only=True)
 class CountsFile(Source):
-    """Counts by period from a wide or long table, or from a list of dated events."""
+    """Counts by period from a wide or long table, or from a list of dated events.
+
+    Periods must be evenly spaced. A negative or fractional count, a missing value, a repeated period or a gap
+    is refused. Leading periods in which a series has not begun are left out with a note, and a series of a
+    long table that starts or ends inside the table's periods gets a note too. Labels that are numbers need
+    ``series``. ``sum_over`` refuses a total among the rows that it adds up.
+
+    ``frequency`` counts events into periods, with zero for an empty one. It also sums shorter periods,
+    averages their covariates and takes the first one's exposure. A period that is covered only in part is
+    left out.
+    """
 
     name: ClassVar[str] = "counts"
     task: ClassVar[str] = "count"

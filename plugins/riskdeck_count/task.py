@@ -53,7 +53,13 @@ MID_PIT = Metric(
 
 
 class CountTask(Task):
-    """Forecast the number of defaults in the coming periods."""
+    """Forecast the number of defaults in the coming periods.
+
+    Under ``model=column``, a negative binomial lies around each expected count, with κ fitted to the training
+    rows. The column is taken for a score if it has negative numbers, if its total is off by a factor of ten
+    from that of 20 or more training defaults, or with ``model.direction=down``. The log mean (with an
+    exposure, the log rate) is then a line in the score, or in its log if it is positive.
+    """
 
     name: ClassVar[str] = "count"
     data_type = CountData

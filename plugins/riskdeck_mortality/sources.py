@@ -62,7 +62,13 @@ class MortalitySource(Source):
 
 @dataclass(frozen=True, kw_only=True)
 class HMD(MortalitySource):
-    """Period deaths and exposures of the Human Mortality Database (1x1 or 5x1), as downloaded."""
+    """Period deaths and exposures of the Human Mortality Database (1x1 or 5x1), as downloaded.
+
+    By default it reads ages 50 to 99 in the last 50 years. Title lines are checked: death rates, population
+    sizes, cohort files and two different countries are refused. Where a change of territory splits a year
+    into ``1959-`` and ``1959+``, the second is used, with a note. Cells are checked as for
+    ``data=mortality``.
+    """
 
     name: ClassVar[str] = "hmd"
 
@@ -154,7 +160,16 @@ def _pension_ages(cells: pd.DataFrame, notes: list[str]) -> Span | None:
 
 @dataclass(frozen=True, kw_only=True)
 class MortalityTable(MortalitySource):
-    """A long table of year, age, deaths (or rate) and exposure; or ages by years, in two sheets or files."""
+    """A long table of year, age, deaths (or rate) and exposure; or ages by years, in two sheets or files.
+
+    By default it reads all years, and all ages but an open group. Ages are written ``65``, ``65-69`` or
+    ``110+``, and plain ages five apart are the first ages of groups. Rates are per 1,000 if their heading
+    says so. Periods of several years are spread evenly over them, so their intervals are rough.
+
+    Deaths may be fractional or zero. A cell that is missing or has no exposure is neither fitted nor scored,
+    and the notes name it. Files that do not line up, negative values, repeated cells, deaths without exposure
+    below age 100, a year or age with no rows, and ranges outside the file are refused.
+    """
 
     name: ClassVar[str] = "mortality"
     column_roles = (YEAR, AGE, DEATHS, EXPOSURE)

@@ -41,7 +41,23 @@ _FAN_YEARS, _FAN_PATHS = 20, 1000
 
 
 class MortalityTask(Task):
-    """Death rates by age and year, forecast some years ahead."""
+    """Death rates by age and year, forecast some years ahead.
+
+    Sampling noise uses the last known exposures, aged forward under the forecast, and never those of the
+    tested years. An age group is named by its first age, and its cohort is that of its middle age. Simulated
+    rates are capped at 10.
+
+    A year of weight w keeps that share of its deaths' departure from the smooth surface of
+    ``mortality_ensemble`` through the years of full weight. So weights work for every model, for related
+    populations and for newer data. Last years of weight 0 are dropped and forecast across, which widens the
+    intervals. Earlier ones are filled in, which understates the yearly volatility a little. A fit warns when
+    one of the last four years lies more than 5%, and four standard errors, off the line through the
+    age-standardised log rates of the twelve years before it.
+
+    Given newer data, factor models estimate the last year's κ again, models that follow cohorts start from
+    the last observed rates, and the ensemble's surface takes in all the new years. Rates more than eight
+    times above or below the latest training rates are refused as a mistake in units.
+    """
 
     name = "mortality"
     data_type = MortalityData

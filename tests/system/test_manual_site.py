@@ -32,6 +32,15 @@ def test_the_reference_has_the_plugins_commands_and_the_meanings_of_keys(generat
     assert "| `launcher.minutes` |" in pages["reference/keys.md"]
 
 
+def test_the_methods_that_the_written_pages_leave_to_docstrings_reach_the_site(generator):
+    pages = generator("pages").generated()
+    assert "\n\nA conditional start" in pages["catalogue/count.md"].partition("**Notes.**")[2]
+    assert "\n\nA year of weight w" in pages["catalogue/mortality.md"]
+    assert "\n\nMaturity is calendar days" in pages["reference/keys.md"]
+    assert "| `riskdeck_after_run(run_id, evaluation)` |" in pages["reference/hooks.md"]
+    assert "| `no_look_ahead` |" in pages["reference/hooks.md"]
+
+
 @pytest.mark.parametrize(
     ("html", "fetches"),
     [

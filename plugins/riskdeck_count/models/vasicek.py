@@ -41,6 +41,13 @@ class Vasicek(CountModel):
     uncertainty : bool
         Let forecasts allow for the error in c and γ.
 
+    Notes
+    -----
+    The integral is by adaptive Gauss-Hermite quadrature. From few periods, ρ tends to be too low.
+    ``estimate.pd`` is the PD with each covariate at its mean. ``fit.large_book_loss_quantile`` is the limit
+    for many obligors, lgd · Φ((Φ⁻¹(pd) + √ρ Φ⁻¹(confidence)) / √(1 − ρ)). A forecast's ``loss_quantile`` is
+    for the period's own obligors and covariates, as a share of a book of equal loans.
+
     Examples
     --------
     >>> import pandas as pd

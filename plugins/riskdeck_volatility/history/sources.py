@@ -14,7 +14,22 @@ from riskdeck_volatility.history.reading.maturities import known_maturity
 
 @dataclass(frozen=True, kw_only=True)
 class IndexHistoryFile(Source, Layout):
-    """An index by date, with implied volatilities and a rate from the same file or from others."""
+    """An index by date, with implied volatilities and a rate from the same file or from others.
+
+    A ``%`` mark decides the unit, then the setting, then the values. A volatility gets the unit that brings
+    its median within a factor of 5 of the realised volatility. Rates are in percent if any is above 1 or
+    below −0.05, and decimals if none is above 0.25 and the volatilities in the same file are decimals.
+
+    A date with a missing or zero price, or first implied volatility, is left out with a note, and the return
+    across it counts as one period. A missing rate is replaced by the latest earlier one for up to 62 days, so
+    monthly rates work. Rates may be negative, and are 0 if none is given.
+
+    A maturity comes from the volatility index's name, and is 30 days for one unknown column. The VSTOXX
+    sub-indices ``V6I1`` to ``V6I8`` follow Eurex's expiries: ``eurex1`` to ``eurex3`` are the next three
+    third Fridays, ``eurex4`` to ``eurex6`` the three quarterly ones after those, and ``eurex7`` and
+    ``eurex8`` the next two in June or December. Quotes within 7 days of expiry are not used, so ``V6I1``
+    cannot come first in the list.
+    """
 
     name: ClassVar[str] = "index_history"
     task: ClassVar[str] = TASK

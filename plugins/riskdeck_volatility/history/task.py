@@ -114,7 +114,18 @@ def _one_step_split(train: IndexHistory, history: IndexHistory, origins: Array) 
 
 
 class IndexHistoryTask(Task):
-    """Value at risk and expected shortfall of an index, from its history."""
+    """Value at risk and expected shortfall of an index, from its history.
+
+    The diffusions report annual parameters, and the other models report them per period. The diffusions
+    invert the characteristic function, so their VaR has no simulation error. Models that simulate keep their
+    seed, so a saved fit always gives the same numbers. ``train.*`` scores one-period forecasts of the latest
+    500 dates, at most half the history.
+
+    Under ``model=column``, the quantile at ``model.level`` is exactly the column's number. The rest of the
+    distribution is that of the training returns, each over its own VaR, or normal where fewer than 100 have
+    one. Longer horizons grow with the square root of time. The column's size beside the training returns
+    decides whether it is in percent.
+    """
 
     name: ClassVar[str] = TASK
     data_type: ClassVar[type[IndexHistory]] = IndexHistory

@@ -49,6 +49,18 @@ def heston_price(
     method : {"filon", "carr_madan"}
         Adaptive Filon quadrature of the Fourier integral, or Carr and Madan's inversion.
 
+    Notes
+    -----
+    Any κ > 0, θ ≥ 0, σ ≥ 0 and ρ from −1 to 1 will do, whether or not the Feller condition holds.
+
+    Filon quadrature fits a Legendre series to the smooth factor on each panel and integrates the strike's
+    oscillation exactly, so all strikes of a maturity share one set of evaluations. Prices below about a
+    millionth of the forward are integrated again along a contour through their saddle point, which keeps
+    their leading digits and so their implied volatility. Where one maturity comes with 150 or more spot
+    variances, prices come from a Chebyshev series whose convergence is checked.
+
+    Carr and Madan's inversion, by Simpson's rule, is slower and accurate in absolute terms only.
+
     References
     ----------
     QuantLib 1.44, whose prices the pricer is tested against.

@@ -24,7 +24,28 @@ class _QuoteFile(Source, QuoteLayout):
 
 @dataclass(frozen=True, kw_only=True)
 class OptionChain(_QuoteFile, ChainLayout):
-    """One day's call and put prices, with forwards and discount factors from put-call parity."""
+    """One day's call and put prices, with forwards and discount factors from put-call parity.
+
+    ``type`` is ``call``, ``put``, ``C`` or ``P``, or calls and puts stand side by side. The date, spot and
+    expiry may stand in title lines, and OCC and Deribit symbols are read. Strikes in thousandths, and prices
+    in units of the underlying, are recognised through put-call parity. With no date, the latest trade's is
+    assumed.
+
+    Maturity is calendar days over 365. The time of day counts if the quotes have one and so does the expiry:
+    from its column, ``expiry_time`` or a symbol (16:00 in New York, but 9:30 for SPX, NDX, RUT, DJX and VIX;
+    8:00 UTC on Deribit).
+
+    Expired options, missing or non-positive prices, zero or crossed bids and repeated rows are dropped first.
+    For each expiry, a line through call − put = discount × (forward − strike) then gives the forward and the
+    discount factor. Pairs far from a repeated-median line are left out of it, so that a stale price does not
+    move the forward. An expiry with too few pairs takes its rate, and if need be its carry, from the others.
+    Discount factors 3% away from a given ``rate`` are noted, and a factor of 2 is an error.
+
+    Prices outside the arbitrage bounds are dropped next. At each strike the out-of-the-money option is kept,
+    or the other where it is the only one. Quotes with a volatility above 500% or a delta below ``min_delta``
+    go too. Last, where calls do not fall or puts do not rise with the strike, the quote further from its
+    neighbours' volatility is dropped.
+    """
 
     name: ClassVar[str] = "option_chain"
     column_roles = ChainLayout.essential
@@ -46,7 +67,11 @@ class OptionChain(_QuoteFile, ChainLayout):
 
 @dataclass(frozen=True, kw_only=True)
 class VolSurface(_QuoteFile, SurfaceLayout):
-    """One day's implied volatilities by maturity and strike, with forwards and discount factors."""
+    """One day's implied volatilities by maturity and strike, with forwards and discount factors.
+
+    Expired options, rows with no forward, and volatilities that are missing, not positive or above 500% are
+    dropped.
+    """
 
     name: ClassVar[str] = "vol_surface"
     column_roles = SurfaceLayout.essential

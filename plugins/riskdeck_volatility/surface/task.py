@@ -40,7 +40,14 @@ _FEWEST_MATURITIES = 3
 
 
 class OptionSurfaceTask(Task):
-    """Fit one day's implied volatilities, and predict those of strikes and maturities left out."""
+    """Fit one day's implied volatilities, and predict those of strikes and maturities left out.
+
+    Every built-in model minimises the squared errors in implied volatility, with equal weights. A model that
+    misses one strike also misses its neighbours, so errors that assume independent quotes are far too small.
+    With four or more maturities, each standard error is therefore the larger of the classical one and a
+    jackknife over maturities. A quote's predictive distribution is normal, with the residual variance plus
+    the parameters' share.
+    """
 
     name = TASK
     data_type = OptionSurface

@@ -175,6 +175,36 @@ class Par(IntensityModel):
 
     Given the past, y[t] is Poisson with mean λ[t], or negative binomial with variance λ + κλ².
 
+    Notes
+    -----
+    These notes hold for ``parx``, ``log_par`` and ``contagion_parx`` too. An order k means lags 1 to k, and 0
+    leaves the term out. With an exposure, the equation applies to counts scaled to the mean training exposure
+    (``fit.mean_exposure``). The season with no term is the first under the log link, and else the lowest,
+    since linear terms cannot be negative. Beyond 13 seasons, the terms are 12 knots joined by straight lines.
+
+    A conditional start leaves the first periods, up to the longest lag, out of the likelihood, and replaces a
+    lagged intensity among them by the count observed then. A marginal start sets earlier counts and
+    intensities, on the link scale, to ω / (1 − Σα − Σβ), as the R package tscount does. Other series stand at
+    their means, whose effect is added to ω. It needs no presample, and runs through any that it is given
+    without scoring it.
+
+    The likelihood is maximised by Newton's method with exact derivatives. Feedback (q > 0) must be stable,
+    and a marginal start needs Σα + Σβ < 1. Both can give several maxima, so the search climbs from up to six
+    starts. A warning names any bound that binds and any coefficient that the data cannot identify. A series
+    of zeros has no maximum, and is marked as not converged.
+
+    Estimates are named ``omega``, ``alpha`` and ``beta`` (lag 1), ``alpha_4``, ``zeta_trade_1``,
+    ``gamma_gdp_2`` (in ``parx``, ``gamma_gdp_negative_2``), ``season_2`` and ``dispersion`` (κ). Their errors
+    are the sandwich, and the table ``standard_errors`` adds the model's own. Both invert the expected
+    information. The Wald tests in the table ``tests`` use the HC3 sandwich and an F distribution.
+    ``fit.persistence`` is Σα + Σβ. ``fit.stationary`` says whether the recursion is stable with counts
+    replaced by their means, which for the log link is a guide and no proof.
+
+    The next period's distribution is exact, and later ones are mixtures over simulated paths. With
+    ``uncertainty`` the paths are spread over 400 normal draws of the coefficients (HC3), and κ stays as
+    estimated. Under ``future=ar1`` each other series follows an AR(1), in log(1 + z) for counts. Its shocks
+    are drawn from past periods, jointly for those series but independently of the target.
+
     References
     ----------
     Agosto and Raffinetti (2019), "Validation of PARX Models for Default Count Prediction".
@@ -204,6 +234,10 @@ class Parx(_WithRegressors):
     ----------
     transform : str or tuple of str
         f, for all covariates or for each. ``both`` gives the negative and the positive part a term each.
+
+    Notes
+    -----
+    The notes of ``par`` cover the start, the estimation, the names of the estimates and the forecasts.
 
     References
     ----------
@@ -251,6 +285,10 @@ class LogPar(IntensityModel):
 
     Given the past, y[t] is Poisson with mean λ[t], or negative binomial with variance λ + κλ².
 
+    Notes
+    -----
+    The notes of ``par`` cover the start, the estimation, the names of the estimates and the forecasts.
+
     References
     ----------
     Agosto and Raffinetti (2019), "Application and validation of dynamic Poisson models to measure credit
@@ -276,6 +314,10 @@ class ContagionParx(_WithRegressors):
 
     x is a covariate and z a contagion series.
     Given the past, y[t] is Poisson with mean λ[t], or negative binomial with variance λ + κλ².
+
+    Notes
+    -----
+    The notes of ``par`` cover the start, the estimation, the names of the estimates and the forecasts.
 
     References
     ----------

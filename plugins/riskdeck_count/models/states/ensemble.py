@@ -43,6 +43,19 @@ class CountEnsemble(CountModel):
     E is the exposure, or 1, and x a covariate. z is the log of the related series' total, at lags 0 to 2;
     where not yet known it is forecast in the same way, which lends its level and season to a thin series.
 
+    Notes
+    -----
+    Half of the members have a level that wanders, and half revert to a fixed one. Within a half, a member's
+    weight is its past one-step likelihood, discounted by 1% a period and raised to the power 0.7. Between the
+    halves the power is 0.15. As in ``local_level``, an approximate Kalman filter treats the intensity as
+    gamma, so forecasts are negative binomial, need no simulation, and include the doubt about level and
+    seasons.
+
+    The related series are those of ``data.contagion`` or else, under ``data.segment``, the other groups that
+    cover all of this group's periods. A scenario counts where it gives every contagion series. The season
+    comes from the calendar, so periods that are plain numbers have none. The fit reports no estimates and no
+    AIC.
+
     Examples
     --------
     >>> from riskdeck_count import CountEnsemble, SimulatedCounts

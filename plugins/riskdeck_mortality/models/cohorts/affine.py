@@ -96,6 +96,16 @@ class OrnsteinUhlenbeck(_AffineModel):
 
     Each cohort has its own a and σ, by exact maximum likelihood, and its own independent shocks.
 
+    Notes
+    -----
+    The point forecast is the mean, and simulated rates stop at zero. The volatility already includes sampling
+    noise, and ``train.*`` scores forecasts one year ahead. A new cohort enters at a rate that continues the
+    first age's history as a random walk with drift in logarithms.
+
+    The table ``cohorts`` has each cohort's estimates, its probability of a negative intensity in ten years,
+    and a Kolmogorov-Smirnov test of its residuals, which is conservative as the parameters are estimated. The
+    fit's ``survival_probability(age, term)`` is in closed form.
+
     References
     ----------
     Novokreshchenova (2018), *Three Essays in Finance and Actuarial Science*, chapter 2.
@@ -139,6 +149,10 @@ class Feller(_AffineModel):
     ----------
     scheme : {"exact", "euler"}
         Simulate from the exact transition, or by yearly Euler steps, which grow too slowly.
+
+    Notes
+    -----
+    The notes of ``ou`` hold here too, except that the intensity cannot be negative.
 
     References
     ----------

@@ -32,6 +32,11 @@ class WillsSherris(CohortModel):
     components : int
         The most principal components that the correlation of ages keeps.
 
+    Notes
+    -----
+    The point forecast is the mean. The volatility already includes sampling noise, and ``train.*`` scores
+    forecasts one year ahead. New cohorts enter as in ``ou``.
+
     References
     ----------
     Novokreshchenova (2018), *Three Essays in Finance and Actuarial Science*, chapter 2.

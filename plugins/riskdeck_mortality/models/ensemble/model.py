@@ -37,6 +37,23 @@ class MortalityEnsemble(MortalityModel):
     error and sd that error's standard deviation. The f_k are the log forecasts of poisson_lee_carter,
     renshaw_haberman and cbd. The weights w and the spread come from up to five backtests.
 
+    Notes
+    -----
+    The surface is log m(x, t) = α(x) + level(t) + Σ φ_k(x) shape_k(t) + γ(t − x) + noise, on the last 50
+    years at most, with φ smooth in age. The level and each shape are the sum of a line, a trend whose slope
+    wanders and reverts, a random walk and one-year shocks. γ has a trend, waves and one-cohort blips. Their
+    twelve standard deviations (``estimate.sd_*``) are estimated by marginal likelihood, drawn towards typical
+    values. So a bad winter is not carried into the forecast, and a small population is smoothed more.
+
+    The backtests start 3, 6, 10, 14 and 18 years before the end of training, where at least nine years
+    precede the origin. They are weak evidence, so the weights of the surface and the three members
+    (``estimate.weight_*``) are drawn towards 0.5, 0.2, 0.2 and 0.1. A member that does not suit the data, or
+    does not converge, gets none. ``estimate.spread`` is the fourth root of the factor with the best interval
+    score, and (min(h, 10) / 5)^0.15 tilts it by horizon h.
+
+    The surface supplies most of the accuracy. It follows the recent trend more closely than Lee-Carter does,
+    and so errs more when a fast improvement stalls.
+
     Examples
     --------
     >>> from riskdeck_mortality import MortalityEnsemble, SimulatedMortality

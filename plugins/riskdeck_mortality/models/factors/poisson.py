@@ -182,6 +182,21 @@ class PoissonLeeCarter(_PoissonModel):
 
     Σ β = 1 and Σ κ = 0. κ is a random walk with drift.
 
+    Notes
+    -----
+    These notes hold for ``apc``, ``cbd``, ``m7``, ``renshaw_haberman`` and ``plat`` too, which one Newton
+    engine fits. The point forecast is the path without shocks. An observed jump-off uses the last observed
+    rates where they are positive.
+
+    Parameter uncertainty draws α, β, the last κ and γ from their asymptotic normal distribution, widened by
+    any overdispersion (``fit.dispersion``). It draws the drift, the scale of the shocks and the cohort
+    process from theirs.
+
+    Where the likelihood would have no finite maximum, the fit says what it did. An age with no deaths (with
+    deaths in fewer than three years, if β is estimated) takes its neighbour's effects, and a cohort or year
+    with none gets half a death. A fit also warns when one standard error of any effect moves a log rate by
+    more than 0.5.
+
     References
     ----------
     The R package StMoMo 0.4.1, whose deviance the fit is tested against.
@@ -208,6 +223,10 @@ class APC(_CohortEffectModel):
         log m(x, t) = α(x) + κ(t) + γ(t − x)
 
     Σ κ = 0, and γ has no level or slope. κ is a random walk with drift.
+
+    Notes
+    -----
+    The notes of ``poisson_lee_carter`` cover the forecasts, their uncertainty and cells with no deaths.
 
     References
     ----------
@@ -236,6 +255,10 @@ class CBD(_PoissonModel):
 
     The two indices are a random walk with drift.
 
+    Notes
+    -----
+    The notes of ``poisson_lee_carter`` cover the forecasts, their uncertainty and cells with no deaths.
+
     References
     ----------
     The R package StMoMo 0.4.1, whose deviance the fit is tested against.
@@ -263,6 +286,10 @@ class M7(_CohortEffectModel):
         log m(x, t) = κ₁(t) + (x − x̄) κ₂(t) + ((x − x̄)² − σ²) κ₃(t) + γ(t − x)
 
     Deaths are Poisson, and γ has no level, slope or curvature. The indices are a random walk with drift.
+
+    Notes
+    -----
+    The notes of ``poisson_lee_carter`` cover the forecasts, their uncertainty and cells with no deaths.
 
     References
     ----------
@@ -297,6 +324,10 @@ class RenshawHaberman(_CohortEffectModel):
     Σ β = 1, Σ κ = 0 and Σ γ = 0, and by Hunt and Villegas' constraint γ has no slope. κ is a random walk
     with drift.
 
+    Notes
+    -----
+    The notes of ``poisson_lee_carter`` cover the forecasts, their uncertainty and cells with no deaths.
+
     References
     ----------
     The R package StMoMo 0.4.1, whose deviance the fit is tested against.
@@ -328,6 +359,10 @@ class Plat(_CohortEffectModel):
     ----------
     young_age_term : bool
         Whether κ₃ is included. Older ages alone can do without it.
+
+    Notes
+    -----
+    The notes of ``poisson_lee_carter`` cover the forecasts, their uncertainty and cells with no deaths.
 
     Examples
     --------

@@ -32,6 +32,10 @@ class CommonAgeEffect(_PoissonModel):
     factors : int
         The number of terms.
 
+    Notes
+    -----
+    Forecasts treat the group's age patterns as known.
+
     References
     ----------
     The R package demofit 0.1.4 has a version for two populations (``CAES``).

@@ -34,6 +34,10 @@ class LiLee(MortalityModel):
     deaths, both by Poisson likelihood. K is a random walk with drift and κ an independent AR(1), so the
     forecasts of a group do not drift apart.
 
+    Notes
+    -----
+    The persistence of κ is at most 0.98. Forecasts treat the group's age pattern as known.
+
     References
     ----------
     Li and Lee (2005), doi:10.1353/dem.2005.0021, in the two steps that the R package MultiMoMo documents.

@@ -32,6 +32,12 @@ class PooledEnsemble(MortalityEnsemble):
     Neighbours count by how close their rates are. The pull is a cubic in age, and fades after ten years. The
     error is the ensemble's times 1.1, plus a doubt about the pull as large as the pull itself.
 
+    Notes
+    -----
+    A neighbour's weight is exp(−mean squared gap in log rates / 0.3²), and the pull fades by a tenth a year.
+    The table ``group`` shows each population's part. The constants were chosen on national populations.
+    Groups whose gaps last, such as smokers and others, may not bear them out.
+
     Examples
     --------
     >>> from riskdeck_mortality import PooledEnsemble, SimulatedMortality

@@ -66,6 +66,10 @@ class Ssvi(Model):
     θ, 0 ≤ γ ≤ ½ and η²(1 + |ρ|) ≤ 4 rule out calendar and butterfly arbitrage. The fit is least squares in
     implied volatility.
 
+    Notes
+    -----
+    At an unquoted maturity, the intervals add the error of interpolating each quoted one from the others.
+
     References
     ----------
     Gatheral and Jacquier (2014), "Arbitrage-free SVI volatility surfaces".

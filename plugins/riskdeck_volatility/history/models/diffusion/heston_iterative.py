@@ -71,6 +71,13 @@ class HestonIterative(Model):
     tolerance : float
         Stop once κ′, θ′ and σ change by less than this share, and ρ by less than this amount.
 
+    Notes
+    -----
+    With one option a date, the first step makes the price errors zero at any parameters. The start and the
+    bounds then decide κ′, θ′ and σ, and λ₂ comes out near ``lambda2_start``. Use this model to study the
+    thesis, and ``heston_ml`` for estimates, which are named alike. Each round is a step of the metrics
+    ``iteration.*``.
+
     References
     ----------
     Novokreshchenova (2018), *Three Essays in Finance and Actuarial Science*, chapter 3.

@@ -46,6 +46,25 @@ class HestonML(Model):
     kappa_q_bounds : (float, float)
         Equal ends fix κ′, for instance at its value from an option surface.
 
+    Notes
+    -----
+    The estimates are ``kappa``, ``theta`` (the thesis's γ), ``sigma``, ``rho``, ``premium`` (λ₁(1 − ρ²) +
+    λ₂ρ), ``kappa_q``, ``theta_q``, ``lambda1`` and ``lambda2``. Their errors are Newey and West's sandwich,
+    or a block jackknife where errors in the quotes persist. A parameter on its bound gets a warning and no
+    error. Each further maturity has its own error variance.
+
+    ``at_the_money`` reads a quote as the thesis does. ``variance_swap`` reads v² as the expected mean
+    variance under Q, which is closer to how the VIX and the VSTOXX are defined.
+
+    The series runs to Δ⁴ in the time step, and the module ``derivation`` beside this one derives it with
+    SymPy. It is expanded about a mean of the old and the new variance, so that it survives a day on which the
+    variance doubles. Where its last terms are not small, near zero variance or in a crash, the exact density
+    takes over smoothly, or the optimiser would exploit the series' error.
+
+    Even at zero variance the model quotes a positive volatility. For a lower quote the variance is bent to
+    just above 0, the Jacobian charges for it, and the fit says how often. A forecast from such a quote warns
+    that its VaR over a few days is too low.
+
     References
     ----------
     Aït-Sahalia and Kimmel (2007).

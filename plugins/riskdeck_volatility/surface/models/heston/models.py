@@ -69,6 +69,13 @@ class HestonSurface(Model):
     rho_bounds : (float, float)
         Of ρ.
 
+    Notes
+    -----
+    The searches are trust-region ones with analytic derivatives. Their starts come from the quotes, so the
+    result does not depend on the seed. The table ``starts`` shows where each ended, and
+    ``fit.starts_at_best`` counts those that agree. ``fit.feller_ratio`` is 2κθ/σ², and ``feller`` takes the
+    place of ``sigma_bounds``.
+
     References
     ----------
     QuantLib 1.44, whose prices the pricer is tested against.
