@@ -1,8 +1,15 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-# pip leaves an editable install uncompiled. Where Python may not write bytecode, every command would pay for that.
-COMPILE := $(BIN)/python -m compileall -q registry plugins
+PIP := $(BIN)/python -m pip
+# uv is several times as fast as pip, but reads none of its settings, so it is told pip's index.
+INDEX = $$($(PIP) config list | sed -n "s/.*\.index-url='\(.*\)'/\1/p" | head -n 1)
+UV = UV_DEFAULT_INDEX="$${UV_DEFAULT_INDEX:-$(INDEX)}" $$(command -v uv || echo $(BIN)/uv)
+HAS_UV = (command -v uv >/dev/null || $(PIP) install --quiet uv)
+install = $(HAS_UV) && $(UV) pip install --quiet --python $(BIN)/python $(1) \
+	|| $(PIP) install --quiet --no-compile $(1)
+# Bytecode is written as modules are imported, which spares the many that the tour never needs.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-system lint docs bench
 
@@ -36,11 +43,12 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e .
-	$(COMPILE)
-	touch $@
+	@echo "Installing into $(VENV)"
+	@$(call install,-e .)
+	@touch $@
 
+$(VENV)/installed-dev: export UV_COMPILE_BYTECODE = 1
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e ".[dev]"
-	$(COMPILE)
-	touch $(VENV)/installed $@
+	@echo "Installing into $(VENV), with the tools for development"
+	@$(call install,-e ".[dev]")
+	@touch $(VENV)/installed $@

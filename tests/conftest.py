@@ -59,7 +59,7 @@ def toy(monkeypatch):
 
 @pytest.fixture(scope="session")
 def empty_database(tmp_path_factory):
-    from riskdeck.tracking.location import create_database
+    from riskdeck.tracking.creation import create_database
 
     file = tmp_path_factory.mktemp("store") / "mlflow.db"
     create_database(file)

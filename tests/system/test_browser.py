@@ -205,6 +205,12 @@ def test_the_ui_finds_the_runs_compares_two_and_opens_a_plot(page, tour, address
     page.screenshot(path=tmp_path / "plot.png")
 
 
+def test_the_tour_logs_posterior_diagnostics(tour):
+    (bayesian,) = (run for run in tour[1] if run["model"] == "bayes_logit")
+    assert bayesian["metrics"]["posterior.rhat_max"] < 1.01
+    assert bayesian["metrics"]["posterior.ess_bulk_min"] > 400
+
+
 def test_the_report_opens_offline_with_the_verdict_first(page, tour, tmp_path):
     folder, runs = tour
     riskdeck(folder, "report", "--out", "report.html")

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import sys
 import zipfile
@@ -14,6 +15,7 @@ from processes import ROOT, run
 
 pytestmark = pytest.mark.system
 
+STUDIES = sorted(path.stem for path in (ROOT / "experiments").glob("*.yaml"))
 # At full size this one samples for 40 CPU minutes, and tests/plugins checks its results at that size.
 SMALLER = {"car_simulation": ["data.firms=100", "model.tune=100", "model.draws=100"]}
 
@@ -59,9 +61,25 @@ def test_the_example_task_builds_installs_and_sweeps(call, tmp_path):
     assert rows[0]["metrics"]["test.concordance"] > rows[1]["metrics"]["test.concordance"]
 
 
-def test_the_wheel_runs_every_study_in_a_new_environment(tmp_path):
-    run([sys.executable, "-m", "build", "--outdir", tmp_path, ROOT], tmp_path)
-    (wheel,) = tmp_path.glob("*.whl")
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    run([sys.executable, "-m", "build", "--outdir", folder, ROOT], folder)
+    return next(folder.glob("*.whl"))
+
+
+@pytest.fixture(scope="module")
+def installed(wheel):
+    """Calls ``riskdeck`` in a new environment, which holds only the wheel and what it asks for."""
+    programs = wheel.parent / "environment" / "bin"
+    unwanted = ("RISKDECK", "PYTHONPATH", "PYTHONDONTWRITEBYTECODE")
+    environment = {key: value for key, value in os.environ.items() if not key.startswith(unwanted)}
+    run([sys.executable, "-m", "venv", programs.parent], wheel.parent)
+    run([programs / "pip", "install", "--quiet", "--no-compile", wheel], wheel.parent, env=environment)
+    return lambda folder, *words: run([programs / "riskdeck", *words], folder, env=environment).stdout
+
+
+def test_the_wheel_holds_its_configuration_and_no_stray_package(wheel, installed, tmp_path):
     names = zipfile.ZipFile(wheel).namelist()
     families = {f"riskdeck_{name}" for name in ("count", "spatial", "mortality", "volatility")}
     assert {name.split("/")[0] for name in names if ".dist-info" not in name} == {
@@ -70,17 +88,11 @@ def test_the_wheel_runs_every_study_in_a_new_environment(tmp_path):
         *families,
     }
     assert {"riskdeck/py.typed", "riskdeck/conf/config.yaml", "riskdeck/experiments/tour.yaml"} <= set(names)
+    studies = json.loads(installed(tmp_path, "experiments", "--format", "json"))
+    assert sorted(study["name"] for study in studies) == STUDIES
 
-    run([sys.executable, "-m", "venv", "environment"], tmp_path)
-    environment = {
-        key: value for key, value in os.environ.items() if not key.startswith(("RISKDECK", "PYTHONPATH"))
-    }
-    run([tmp_path / "environment/bin/pip", "install", "--quiet", wheel], tmp_path, env=environment)
-    riskdeck = tmp_path / "environment/bin/riskdeck"
-    studies = json.loads(run([riskdeck, "experiments", "--format", "json"], tmp_path, env=environment).stdout)
-    assert {study["name"] for study in studies} == {
-        path.stem for path in (ROOT / "experiments").glob("*.yaml")
-    }
-    for study in studies:
-        smaller = SMALLER.get(study["name"], [])
-        run([riskdeck, "run", f"experiment={study['name']}", *smaller], tmp_path, env=environment)
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_the_wheel_runs_a_study(installed, tmp_path, study):
+    printed = installed(tmp_path, "run", f"experiment={study}", *SMALLER.get(study, []))
+    assert re.search(r"^([1-9]\d*) of \1 runs finished", printed, re.MULTILINE)

@@ -28,6 +28,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         # Collecting the libraries' objects at exit would take an eighth of a short command's time.
         atexit.register(gc.freeze)
+        # And so would the full collections that their imports set off, which find nothing to free.
+        gc.set_threshold(*gc.get_threshold()[:2], 200)
     try:
         given = sys.argv[1:] if argv is None else argv
         # Hydra's own settings, such as a sweeper's storage, are read by others.

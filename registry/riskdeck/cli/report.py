@@ -1,7 +1,7 @@
 """``riskdeck report``."""
 
+import sys
 from argparse import ArgumentParser, Namespace
-from contextlib import suppress
 from pathlib import Path
 
 from riskdeck.cli.compare import add_ranking_arguments, positive, rank
@@ -27,10 +27,12 @@ def run(args: Namespace) -> int:
     from riskdeck.reporting import render_report
 
     store, (sweep, *earlier), boards = rank(args)
-    across = []
-    # Some scores have no skill score, which `riskdeck compare --across` will say.
-    with suppress(InputError):
-        across = rank_across(store, boards)
+    try:
+        across = rank_across(store, boards, where_possible=True)
+    except InputError as error:
+        # The rest of the report still stands, and names the files that are gone.
+        print(printable(f"warning: no ranking over the data sets: {error}"), file=sys.stderr)
+        across = []
     html = render_report(store, sweep, boards, earlier_sweeps=earlier, details=args.details, across=across)
     try:
         args.out.parent.mkdir(parents=True, exist_ok=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -56,17 +57,25 @@ def specification_keys(boards: Iterable[Sequence[RunRecord]]) -> list[str]:
     return [key for key in dict.fromkeys(keys) if key != "model"]
 
 
-def rank_across(store: Store, boards: Sequence[Leaderboard]) -> list[Across]:
-    """One ranking for each task and score that has two backtested leaderboards or more."""
+class _NoSkillScore(InputError):
+    """The score has no skill score."""
+
+
+def rank_across(store: Store, boards: Sequence[Leaderboard], where_possible: bool = False) -> list[Across]:
+    """One ranking for each task and score that has two backtested leaderboards or more.
+
+    With ``where_possible``, a score that has no skill score is passed over rather than refused.
+    """
     keyed = (
         ((b.runs[0].task, b.criterion.key), b) for b in boards if b.criterion and b.criterion.from_backtest
     )
-    return [
-        _rank(store, alike, metric)
-        for (task, key), alike in grouped(keyed).items()
-        if len(alike) > 1 and task in get_registry().tasks
-        if (metric := get_registry().metrics.get(key.partition(".")[2])) is not None
-    ]
+    rankings = []
+    for (task, key), alike in grouped(keyed).items():
+        metric = get_registry().metrics.get(key.partition(".")[2])
+        if len(alike) > 1 and task in get_registry().tasks and metric is not None:
+            with suppress(*[_NoSkillScore] * where_possible):
+                rankings.append(_rank(store, alike, metric))
+    return rankings
 
 
 def _loss(board: Leaderboard, metric: Metric, score: float) -> tuple[float, float]:
@@ -76,7 +85,7 @@ def _loss(board: Leaderboard, metric: Metric, score: float) -> tuple[float, floa
         return (1 / score, -1 / score**2) if score > 0 else (math.inf, 0.0)
     ideal = {"min": 0.0, "max": metric.bounds[1]}.get(str(best), best)
     if best == "min" and score < 0:
-        raise InputError(
+        raise _NoSkillScore(
             f"{metric.name} can be negative, so it has no skill score. Choose another with --by."
         )
     return abs(score - float(ideal)), math.copysign(1, score - float(ideal))

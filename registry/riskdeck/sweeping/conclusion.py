@@ -12,8 +12,8 @@ from itertools import accumulate
 
 from riskdeck.comparison import compare_runs, format_leaderboards
 from riskdeck.comparison.across import rank_across
-from riskdeck.contracts.evaluation import Findings
-from riskdeck.errors import InputError, StoreError
+from riskdeck.contracts.evaluation import Evaluation, Findings
+from riskdeck.errors import StoreError
 from riskdeck.reporting import render_report
 from riskdeck.reporting.mlflow_pages import results_as_markdown, views_of
 from riskdeck.runs import records
@@ -47,23 +47,24 @@ def conclude(request: Request, store: Store, job: Job, plan: Plan, not_run: Mapp
     problems: dict[str, str] = {}
     across = []
     if request.study is None and len(runs) > len(boards):
-        # Some scores have no skill score, which `riskdeck compare --across` will say.
-        with _noting(problems, "the ranking over the data sets"), contextlib.suppress(InputError):
-            across = rank_across(store, boards)
+        with _noting(problems, "the ranking over the data sets"):
+            across = rank_across(store, boards, where_possible=True)
         print("".join(f"\n{ranking}\n" for ranking in across), end="")
-    if not job.plots and request.options.plots != "none":
-        with _noting(problems, "the leaders' plots"):
-            for run in (
-                run for board in boards[:_PRINTED_BOARDS] for run in board.runs[:LEADERS] if run.finished
-            ):
-                files.read_plots(store, run)
     if len(runs) == len(finished) == 1:
         with _noting(problems, "the summary"):
             # Its warnings are listed below, with any others.
             print("\n" + printable(replace(files.read_fit(store, runs[0]), warnings=[]).summary()))
+    sys.stdout.flush()
     if request.study is not None and finished:
         with _noting(problems, "the study's analysis"):
             _analyse(request, store, job.sweep, plan, finished)
+    warnings = {run.name: run.tags[records.WARNINGS] for run in runs if records.WARNINGS in run.tags}
+    if not job.plots and request.options.plots != "none":
+        leaders = [run for board in boards[:_PRINTED_BOARDS] for run in board.runs[:LEADERS] if run.finished]
+        every = bool(plan.points) and request.options.plots_every_run(len(plan.points))
+        for run in finished if every else leaders:
+            if warning := _draw_plots(store, plan, run):
+                warnings[run.name] = f"{warnings.get(run.name, '')}\n{warning}".strip()
     with _noting(problems, "the report"):
         html = render_report(
             store, job.sweep, boards, draw_missing_plots=request.options.plots != "none", across=across
@@ -81,9 +82,7 @@ def conclude(request: Request, store: Store, job: Job, plan: Plan, not_run: Mapp
         "Notes on the data",
         {p.data.label if several else "": "\n".join(p.data.notes) for p in plan.points if p.data.notes},
     )
-    _print_list(
-        "Warnings", {run.name: run.tags[records.WARNINGS] for run in runs if records.WARNINGS in run.tags}
-    )
+    _print_list("Warnings", warnings)
     _print_list("Skipped", plan.skipped)
     _print_list("Failed", {f"{run.name} ({run.run_id[:8]})": run.error for run in failed} | problems)
     _print_list(
@@ -110,17 +109,34 @@ def _noting(problems: dict[str, str], step: str) -> Iterator[None]:
         problems[step] = f"{type(error).__name__}: {error}"
 
 
+def _evaluation(store: Store, plan: Plan, run: RunRecord) -> Evaluation:
+    """The stored run, with its data where the plan holds that."""
+    evaluation = files.read_evaluation(store, run)
+    if point := next((point for point in plan.points if point.key == run.key), None):
+        return replace(evaluation, data=point.data, source=point.spec.source)
+    return evaluation
+
+
+def _draw_plots(store: Store, plan: Plan, run: RunRecord) -> str | None:
+    """Returns a warning if they cannot be drawn."""
+    if store.listing(run.artifact_uri, files.PLOTS_FOLDER):
+        return None
+    try:
+        files.log_plots(store, run, _evaluation(store, plan, run))
+    except StoreError:
+        raise
+    except Exception as error:
+        return files.plot_warning(error)
+    return None
+
+
 def _analyse(
     request: Request, store: Store, sweep: RunRecord, plan: Plan, finished: Sequence[RunRecord]
 ) -> None:
     if request.study is None or request.study.analysis is None:
         return
     by_key = {run.key: run for run in finished}
-    evaluations = [
-        replace(files.read_evaluation(store, by_key[point.key]), data=point.data, source=point.spec.source)
-        for point in plan.points
-        if point.key in by_key
-    ]
+    evaluations = [_evaluation(store, plan, by_key[p.key]) for p in plan.points if p.key in by_key]
     findings = request.study.analyse(evaluations) or Findings()
     with store.adding_files(sweep) as folder:
         files.write_findings(folder, findings)

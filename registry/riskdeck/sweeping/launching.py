@@ -13,6 +13,7 @@ from hydra.core.plugins import Plugins
 
 from riskdeck.errors import InputError, StoreError
 from riskdeck.limits import available_cores
+from riskdeck.plugins.discovery import get_registry
 from riskdeck.runs import records
 from riskdeck.runs.records import RunRecord
 from riskdeck.storage.redaction import redact
@@ -49,6 +50,9 @@ def make_job(
         ends_with_driver=is_joblib,
         uri=None if detached and redact(store.uri) != store.uri else store.uri,
     )
+    # One process draws after the leaderboard, unless a plugin's hook may look for a run's plots before that.
+    if is_serial and not get_registry().manager.hook.riskdeck_after_run.get_hookimpls():
+        plots = request.options.plots == "all"
     return Job(
         worker_environment, sweep, request.options, name_keys, plots, detached, not (is_serial or is_joblib)
     )

@@ -110,6 +110,11 @@ def draw_plots(evaluation: Evaluation) -> dict[str, Figure]:
     return plots if evaluation.data is None else plots | evaluation.data.plots()
 
 
+def plot_warning(error: Exception) -> str:
+    """The numbers are sound, and may have taken long: a plot must not cost the run."""
+    return f"The plots could not be drawn ({type(error).__name__}: {error})."
+
+
 def write_findings(folder: Path, findings: Findings) -> None:
     write_tables(folder / "findings", findings.tables)
     write_plots(folder / "findings", findings.plots)

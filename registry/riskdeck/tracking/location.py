@@ -1,14 +1,10 @@
-"""Where the store is, and creating a local one safely."""
+"""Where the store is."""
 
 from __future__ import annotations
 
 import os
-import shutil
-import tempfile
 from pathlib import Path
 from urllib.parse import quote, urlsplit
-
-from filelock import FileLock
 
 from riskdeck.errors import InputError
 from riskdeck.storage.redaction import redact
@@ -104,35 +100,3 @@ def artifact_root(uri: str) -> Path | None:
         return None
     file = database_file(uri)
     return (Path.cwd() if file is None else file.parent) / ARTIFACT_FOLDER
-
-
-def create_database(file: Path) -> None:
-    """Create the schema once. It is built aside and renamed, so an interrupt leaves no half of it."""
-    if _has_content(file):
-        return
-    work_folder = file.parent / ".riskdeck"
-    try:
-        work_folder.mkdir(parents=True, exist_ok=True)
-        with (
-            FileLock(work_folder / "store.lock"),
-            tempfile.TemporaryDirectory(dir=work_folder, ignore_cleanup_errors=True) as scratch,
-        ):
-            if not _has_content(file):
-                _build_schema(Path(scratch) / DATABASE_FILE)
-                # MLflow keeps that file open, so it is a copy that is renamed.
-                shutil.copyfile(Path(scratch) / DATABASE_FILE, Path(scratch) / "copy.db").replace(file)
-    except OSError as error:
-        raise InputError(
-            f"Cannot create the store {file}: {error.strerror}. Work in a folder that you can write to, "
-            "or set MLFLOW_TRACKING_URI."
-        ) from error
-
-
-def _has_content(file: Path) -> bool:
-    return file.is_file() and file.stat().st_size > 0
-
-
-def _build_schema(file: Path) -> None:
-    from mlflow import MlflowClient
-
-    MlflowClient(sqlite_uri(file), sqlite_uri(file)).search_experiments()

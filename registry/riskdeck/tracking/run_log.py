@@ -164,8 +164,7 @@ def _write_plots(folder: Path, evaluation: Evaluation) -> None:
     try:
         files.write_plots(folder / files.PLOTS_FOLDER, files.draw_plots(evaluation))
     except Exception as error:
-        # The numbers are sound, and may have taken long: a plot must not cost the run.
-        evaluation.warnings.append(f"The plots could not be drawn ({type(error).__name__}: {error}).")
+        evaluation.warnings.append(files.plot_warning(error))
 
 
 def _write_record(

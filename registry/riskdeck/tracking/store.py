@@ -26,6 +26,7 @@ from riskdeck.errors import InputError, StoreError, unknown_name
 from riskdeck.runs.records import ERROR, KIND, LAUNCH, PARENT, RECORD_VERSION, RunRecord, one_per_point
 from riskdeck.storage.redaction import redact
 from riskdeck.tracking import location
+from riskdeck.tracking.creation import create_database
 from riskdeck.tracking.fast_search import search_database
 from riskdeck.tracking.provenance import current_user
 from riskdeck.tracking.relocation import follow_move
@@ -46,7 +47,7 @@ class Store:
         self.uri = uri or location.tracking_uri()
         if (file := location.database_file(self.uri)) is not None:
             if create:
-                location.create_database(file)
+                create_database(file)
             elif not file.is_file():
                 raise InputError(
                     f"There is no store at {file}. Run a sweep here first (riskdeck run experiment=tour), "

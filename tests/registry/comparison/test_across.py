@@ -62,6 +62,14 @@ def test_segments_are_ranked_together_and_promoted_under_one_name(command):
     assert len(json.loads(command("compare s --format json").out)) == 8
 
 
+def test_the_report_says_why_it_has_no_ranking_over_the_segments(command):
+    write_counts()
+    command(f"run -m model=par,naive {COUNTS}")
+    for file in Path("mlartifacts").rglob("predictions.parquet"):
+        file.unlink()
+    assert "no ranking over the data sets: The stored backtests" in command("report --details 1").err
+
+
 def test_predict_routes_each_row_to_its_segments_fit(command):
     rng = np.random.default_rng(0)
     book = pd.DataFrame(

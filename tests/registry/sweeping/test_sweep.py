@@ -8,6 +8,7 @@ import yaml
 
 from riskdeck import evaluate, load_fit
 from riskdeck.plugins import discovery
+from riskdeck.tracking import files
 from stored import all_runs, open_store, statuses
 
 pytestmark = pytest.mark.usefixtures("toy")
@@ -149,6 +150,26 @@ def test_plots_for_the_leaders_and_on_demand(command):
         assert drawn is not None
     command(f"plots {last.run_id} --out pictures")
     assert Path("pictures/levels.png").is_file()
+
+
+def test_the_leaderboard_comes_before_the_plots_which_still_show_the_data(command, monkeypatch):
+    monkeypatch.delenv("RISKDECK_PLUGINS")
+    draw = files.draw_plots
+    monkeypatch.setattr(files, "draw_plots", lambda evaluation: print("drawing") or draw(evaluation))
+    images = {}
+    for plots in ("auto", "all"):
+        printed = command(f"run model=log_par name={plots} plots={plots}").out
+        assert (printed.index("Ranked by") < printed.index("drawing")) == (plots == "auto")
+        images[plots] = {png.name: png.read_bytes() for png in Path().glob(f"mlartifacts/{plots}-*/**/*.png")}
+    assert images["auto"] and images["auto"] == images["all"]
+
+
+@pytest.mark.parametrize("plots", ["auto", "all", "leaders"])
+def test_a_failing_plot_is_a_warning(command, monkeypatch, plots):
+    monkeypatch.delenv("RISKDECK_PLUGINS")
+    monkeypatch.setattr(files, "draw_plots", lambda evaluation: 1 / 0)
+    printed = command(f"run model=naive data=simulated_counts plots={plots}").out
+    assert "Warnings:\n  naive: The plots could not be drawn (ZeroDivisionError" in printed
 
 
 def test_a_study_expands_its_data_and_analyses_its_runs(command, tmp_path, monkeypatch):

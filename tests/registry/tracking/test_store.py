@@ -2,14 +2,17 @@
 
 import json
 import os
+import sqlite3
 import sys
+from contextlib import closing
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 from processes import free_port, run
 from riskdeck.runs import records
-from riskdeck.tracking import liveness, location
+from riskdeck.tracking import creation, liveness
 from riskdeck.tracking.store import now_ms
 from stored import all_runs, open_store
 
@@ -52,10 +55,30 @@ def test_an_interrupted_creation_leaves_no_database(tmp_path, monkeypatch):
         file.write_text("half")
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(location, "_build_schema", interrupted)
+    monkeypatch.setattr(creation, "_build_schema", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        location.create_database(tmp_path / "mlflow.db")
+        creation.create_database(tmp_path / "mlflow.db")
     assert not list(tmp_path.rglob("mlflow.db"))
+
+
+def test_a_store_from_the_kept_blank_is_the_one_that_mlflow_makes(tmp_path, monkeypatch):
+    def create(name):
+        (tmp_path / name).mkdir()
+        monkeypatch.chdir(tmp_path / name)
+        creation.create_database(Path.cwd() / "mlflow.db")
+        with closing(sqlite3.connect("mlflow.db")) as database:
+            (place,) = database.execute("SELECT artifact_location FROM experiments").fetchall()
+            assert Path(place[0]).is_relative_to(Path.cwd())
+            return set(database.execute("SELECT type, name, sql FROM sqlite_master"))
+
+    monkeypatch.setattr(creation, "user_cache_path", lambda name: tmp_path / "cache")
+    migrated = create("first")
+    (blank,) = (tmp_path / "cache").iterdir()
+    assert str(tmp_path).encode() not in blank.read_bytes()
+    with mock.patch("alembic.command.upgrade", side_effect=AssertionError("migrated again")):
+        assert create("second") == migrated
+    blank.write_bytes(blank.read_bytes()[:10_000])
+    assert len(create("after damage")) == len(migrated)
 
 
 def test_odd_keys_and_infinity_cost_no_other_metric(command):
