@@ -53,7 +53,7 @@ def measure(read: Callable[[Path], list[Any]], path: Path) -> tuple[float, float
     before = peak_gigabytes()
     total = sum(values.sum() for values in read(path)[2:])
     grown = peak_gigabytes() - before
-    return best_time(lambda: read(path), 1, time.process_time), grown, total
+    return best_time(lambda: read(path), 2, time.process_time), grown, total
 
 
 def apart(work: Callable[..., Any], *arguments: Any) -> Any:
@@ -76,7 +76,7 @@ def main() -> None:
             what = f"{style} CSV, {FIRMS * QUARTERS:,} rows, {path.stat().st_size / 1e6:.0f} MB"
             report(f"{what}: riskdeck", seconds, "s")
             report(f"{what}: pandas", peer_seconds, "s")
-            report(f"{what}: time over pandas'", seconds / peer_seconds, "x")
+            report(f"{what}: time over pandas'", seconds / peer_seconds, "x", at_most=1)
             report(f"{what}: riskdeck's memory", memory, "GB")
             report(f"{what}: pandas' memory", peer_memory, "GB")
             report(f"{style} CSV: time for ten times the rows", seconds / small_seconds, "x", at_most=12)

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from riskdeck.storage.arrays import Array
-from riskdeck.tables.reading.grid import distinct_cells
+from riskdeck.tables.reading.grid import distinct_cells, has_character
 from riskdeck.tables.reading.options import DateOrder
 from riskdeck.tables.reading.stamps import TIME_OF_DAY, Stamp, parse_stamp
 
@@ -43,7 +43,7 @@ class Times:
 def read_times(
     cells: pa.Array, order: DateOrder | None, other_columns: Callable[[], set[DateOrder]] = set
 ) -> Times:
-    if pc.match_substring(cells, ":").true_count:
+    if has_character(cells, ":"):
         cells = pc.replace_substring_regex(cells, TIME_OF_DAY, "")
     texts, positions = distinct_cells(cells)
     numbers = np.array(

@@ -1,4 +1,4 @@
-"""From bytes in any encoding to UTF-8 with plain line ends.
+"""From bytes in any encoding to UTF-8 whose lines end in LF or CR LF.
 
 A file does not say which code page it is in. It is read in the likeliest one, and the letters on which the
 likely ones disagree are recorded, so that only a value that is used and holds such a letter stops the run.
@@ -10,6 +10,8 @@ import codecs
 import re
 from collections import Counter
 
+import numpy as np
+
 from riskdeck.tables.reading.origin import Origin
 
 _BYTE_ORDER_MARKS = {
@@ -19,6 +21,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _SAMPLE_BYTES = 1 << 16
+_SCAN_BYTES = 1 << 18
 _HIGH_BYTES = bytes(range(128, 256))
 # Another Latin code page is likely if its letters fit one language and include one that the language needs.
 _ALPHABETS = (
@@ -45,9 +48,17 @@ def to_utf8(data: bytes, origin: Origin) -> bytes:
     else:
         data = _from_code_page(data.removeprefix(codecs.BOM_UTF8), origin).encode()
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x00\x1a")
-    if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return data
+    if b"\r" not in data or not _has_lone_return(data):
+        return data
+    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+
+def _has_lone_return(data: bytes) -> bool:
+    codes = np.frombuffer(data, np.uint8)
+    parts = (codes[start : start + _SCAN_BYTES + 1] for start in range(0, len(codes), _SCAN_BYTES))
+    return data.endswith(b"\r") or any(
+        np.any((part[:-1] == ord("\r")) & (part[1:] != ord("\n"))) for part in parts
+    )
 
 
 def _wide_encoding(data: bytes) -> str | None:

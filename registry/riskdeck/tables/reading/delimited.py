@@ -14,22 +14,27 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv
 
 from riskdeck.limits import check_limit
-from riskdeck.tables.reading.grid import Block, Grid, tidy, tidy_text, to_mask
+from riskdeck.tables.reading.grid import Block, EvenBlock, Grid, tidy, tidy_text, to_mask
 from riskdeck.tables.reading.kinds import is_value
 from riskdeck.tables.reading.options import SEPARATORS
 from riskdeck.tables.reading.origin import Origin, excerpt
 
 _BLOCK_BYTES = 1 << 22
+_SCAN_BYTES = 1 << 18
 _SAMPLE_LINES = 200
 _SAMPLE_CELLS = 30
 _WHITESPACE = SEPARATORS["whitespace"]
+_ARROW_SEPARATORS = (",", ";", "\t", "|")
+_MOST_ARROW_COLUMNS = 500
+"""Beyond this, a block has too few rows to pay for an array of each column."""
 
 
 def split_text(data: bytes, origin: Origin) -> Grid:
-    """``data`` is UTF-8 with plain line ends."""
-    check_limit("rows", data.count(b"\n") - data.endswith(b"\n"), origin.name)
+    """``data`` is UTF-8, with a carriage return only before a line feed."""
+    check_limit("rows", _line_ends(data) - data.endswith(b"\n"), origin.name)
     if not data or data.isspace():
         raise origin.error("the file is empty")
     separator = origin.separator = _separator(data, origin)
@@ -38,17 +43,59 @@ def split_text(data: bytes, origin: Origin) -> Grid:
     blocks, start, line = [], 0, 1
     while start < len(data):
         end = data.find(b"\n", start + _BLOCK_BYTES) + 1 or len(data)
-        block = _split_plain(data[start:end], separator, line)
+        text = data[start:end]
+        block = _split_even(text, separator, line) or _split_plain(text, separator, line)
         if block is None:
             block, end = _split_quoted(data, start, end, line, origin)
         blocks.append(block)
-        start, line = end, line + data.count(b"\n", start, end)
+        line += len(block.lines) if isinstance(block, EvenBlock) else data.count(b"\n", start, end)
+        start = end
     return Grid(blocks)
 
 
+def _line_ends(text: bytes) -> int:
+    """Several times as fast as ``bytes.count``."""
+    parts = np.array_split(np.frombuffer(text, np.uint8), len(text) // _SCAN_BYTES + 1)
+    return sum(int(np.count_nonzero(part == ord("\n"))) for part in parts)
+
+
+def _split_even(text: bytes, separator: str | None, first_line: int) -> EvenBlock | None:
+    """The fastest way, by Arrow's reader, for lines that are each one row and all of one size."""
+    if separator not in _ARROW_SEPARATORS or (b'"' in text and not _quotes_are_regular(text, separator)):
+        return None
+    # A quoted separator makes this more than the number of columns, which does no harm.
+    most = text.count(separator.encode(), 0, text.find(b"\n") + 1 or None) + 1
+    if most > _MOST_ARROW_COLUMNS:
+        return None
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(text),
+            pyarrow.csv.ReadOptions(use_threads=False, block_size=len(text), autogenerate_column_names=True),
+            pyarrow.csv.ParseOptions(delimiter=separator),
+            pyarrow.csv.ConvertOptions(
+                check_utf8=False, column_types={f"f{at}": pa.string() for at in range(most)}
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if len(table) != _line_ends(text) + (not text.endswith(b"\n")):  # Arrow skips blank lines
+        return None
+    columns = [cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks() for cells in table.columns]
+    return EvenBlock(list(map(tidy, columns)), first_line + np.arange(len(table)))
+
+
+def _quotes_are_regular(text: bytes, separator: str) -> bool:
+    """Whether each quote wraps a cell within its line, or is doubled in one. Readers differ on all others."""
+    cell = rf'(?:"(?:[^"\n\x00]|"")*"|[^"\n{separator}]*)'
+    whole = rf"\A{cell}(?:(?:\r?\n|[{separator}]){cell})*\z"
+    return pc.match_substring_regex(pa.scalar(text), whole).as_py()
+
+
 def _split_plain(text: bytes, separator: str | None, first_line: int) -> Block | None:
-    """The fast way, for lines in which quotes at most wrap a whole cell."""
-    lines = pc.split_pattern(pa.array([text.removesuffix(b"\n")], pa.string()), "\n").values
+    """For lines of any size in which quotes at most wrap a whole cell."""
+    lines = pc.split_pattern(
+        pa.array([text.replace(b"\r", b"").removesuffix(b"\n")], pa.string()), "\n"
+    ).values
     if separator == _WHITESPACE:
         rows = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
     else:
@@ -77,7 +124,7 @@ def _split_quoted(data: bytes, start: int, end: int, line: int, origin: Origin) 
 
     def remembered() -> Iterator[str]:
         for raw in stream:
-            pending.append(raw.decode())
+            pending.append(raw.decode().replace("\r", ""))
             yield pending[-1]
 
     rows, lines = [], []
@@ -104,10 +151,10 @@ def _separator(data: bytes, origin: Origin) -> str | None:
     options = origin.options
     if options.separator is not None:
         return SEPARATORS.get(options.separator, options.separator)
-    if declared := re.match(rb'"?sep=([^\w"\n])"?\W*?\n', data[:200], re.IGNORECASE):
+    if declared := re.match(rb'"?sep=([^\w"\r\n])"?\W*?\n', data[:200], re.IGNORECASE):
         return declared[1].decode(errors="replace")
     wanted = itertools.islice(io.BytesIO(data), max((options.header_row or 1) - 1, 0), options.last_row)
-    filled = (line.decode().rstrip("\n") for line in wanted if not line.isspace())
+    filled = (line.decode().rstrip("\r\n") for line in wanted if not line.isspace())
     lines = list(itertools.islice(filled, _SAMPLE_LINES))
     lines = lines[: max(30, 500_000 // max(map(len, lines), default=1))]
     lines = [line for line in lines if not line.startswith("#")] or lines

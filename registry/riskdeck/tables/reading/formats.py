@@ -86,7 +86,7 @@ def _read_r(data: bytes, origin: Origin) -> pd.DataFrame:
 
 
 def _text(data: bytes, origin: Origin) -> str:
-    return bytes(to_utf8(data, origin)).decode("utf-8-sig")
+    return to_utf8(data, origin).replace(b"\r", b"").decode("utf-8-sig")
 
 
 def _read_arff(data: bytes, origin: Origin) -> pd.DataFrame:

@@ -38,7 +38,8 @@ def lay_out(grid: Grid, origin: Origin) -> tuple[list[Column], Array]:
     keep = within & (grid.lines > (header[-1].line if header else 0))
     if not keep.any():
         raise origin.error(f"there are no rows of data under {_quoted(header[-1], origin)}")
-    body = [row for row in head if row.line >= grid.lines[keep][0]]
+    first_line = grid.lines[np.argmax(keep)]
+    body = [row for row in head if row.line >= first_line]
     if options.last_row is None:
         tail = _rows(grid, np.flatnonzero(keep)[-sample_size:])
         footer = find_footer(tail, body, shape, lambda row: _adds_up(row, grid, keep, shape))
@@ -181,7 +182,7 @@ def _columns(grid: Grid, keep: Array, names: list[list[str]], origin: Origin) ->
     columns = []
     for position in range(max(len(names), grid.extents[keep].max())):
         name, *aliases = (names[position] if position < len(names) else None) or [""]
-        cells = grid.column(position, keep)
+        cells = grid.take_column(position, keep)
         numbers = None if grid.numbers is None else grid.numbers[keep, position]
         columns.append(Column(name, cells, origin.options.missing, tuple(aliases), numbers))
     return columns

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from riskdeck.storage.arrays import Array
-from riskdeck.tables.reading.grid import change_non_ascii, to_mask
+from riskdeck.tables.reading.grid import change_non_ascii, has_character, swap_character, to_mask
 from riskdeck.tables.reading.options import DecimalMark
 
 UNITS = "%€$£¥"
@@ -71,15 +71,15 @@ def parse_numbers(cells: pa.Array, decimal: DecimalMark) -> Numbers:
 
 def _finite(cells: pa.Array) -> Array:
     values = cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
-    return np.where(np.isfinite(values), values, np.nan)
+    return np.where(infinite, np.nan, values) if (infinite := np.isinf(values)).any() else values
 
 
 def _cast(cells: pa.Array, decimal: DecimalMark) -> Array | None:
     """The fast way, for cells with nothing but digits, signs and the decimal mark."""
     if decimal == "comma":
-        if pc.match_substring(cells, ".").true_count:
+        if has_character(cells, "."):
             return None
-        cells = pc.replace_substring(cells, ",", ".")
+        cells = swap_character(cells, ",", ".")
     try:
         return _finite(cells)
     except pa.ArrowInvalid:

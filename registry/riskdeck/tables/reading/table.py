@@ -49,6 +49,7 @@ class Table:
         self._contents, self._hidden = contents, hidden
         self._origin = contents.origin
         self._rows = np.arange(len(contents.lines)) if rows is None else rows
+        self._is_whole = rows is None
         self.name = contents.origin.name
         self.notes: list[str] = contents.origin.notes
         """What reading skipped or assumed. A source passes them on to ``Data.notes``."""
@@ -144,14 +145,14 @@ class Table:
 
     def missing(self, column: str) -> Array:
         """Which cells are empty or hold a mark for a missing value."""
-        return self._column(column).missing[self._rows]
+        return self._own(self._column(column).missing)
 
     def numbers(self, column: str, allow_missing: bool = False) -> Array:
         """Finite floats, and NaN for missing cells where allowed. ``3.5%`` is 0.035."""
         cells = self._column(column)
         mark = self._contents.decimal_mark(cells)
         numbers = self._contents.numbers(cells, mark or "point")
-        values = numbers.values[self._rows]
+        values = self._own(numbers.values)
         if (invalid := np.isnan(values) & ~self.missing(column)).any():
             row = int(np.argmax(invalid))
             problem = "is not a number"
@@ -181,7 +182,8 @@ class Table:
         """Cells as written (``00123`` stays so), trimmed, as an array of objects; missing cells are empty."""
         if not allow_missing:
             self._require_filled(column)
-        cells = self._column(column).cells.take(self._rows)
+        cells = self._column(column).cells
+        cells = cells if self._is_whole else cells.take(self._rows)
         letters = self._origin.doubtful_letters
         if letters and (doubtful := to_mask(pc.match_substring_regex(cells, f"[{letters}]"))).any():
             row = int(np.argmax(doubtful))
@@ -220,17 +222,18 @@ class Table:
             self._require_filled(column)
             return stored[self._rows]
         times, positions = self._times(column)
-        units = times.units[positions]
-        self.require(units != "", column, _NOT_A_TIME)
-        unit = max(UNIT_NAMES, key=lambda unit: (np.sum(units == unit), unit == "N"))
-        self.require(units == unit, column, f"is not a {UNIT_NAMES[unit]}, as the column's other cells are")
+        units, counts = times.units, np.bincount(positions, minlength=len(times.units))
+        self.require((units != "")[positions], column, _NOT_A_TIME)
+        unit = max(UNIT_NAMES, key=lambda unit: (counts[units == unit].sum(), unit == "N"))
+        problem = f"is not a {UNIT_NAMES[unit]}, as the column's other cells are"
+        self.require((units == unit)[positions], column, problem)
         if unit == "N":
             return pd.Index(times.whole_numbers[positions])
-        used, which = np.unique(positions, return_inverse=True)
+        used = counts > 0
         periods = to_periods(times.days[used], unit)
         if times.rival_days is not None and not periods.equals(to_periods(times.rival_days[used], unit)):
             self._require_one_order(column, times, positions)
-        return periods[which]
+        return periods[(np.cumsum(used) - 1)[positions]]
 
     def select(self, keep: Array) -> Table:
         """The rows where ``keep`` is true. They keep their line numbers in messages."""
@@ -261,6 +264,10 @@ class Table:
 
     def _column(self, name: str) -> Column:
         return self._contents.names.columns[self.column(name)]
+
+    def _own(self, values: Array) -> Array:
+        """A copy of this table's rows of a whole column."""
+        return values.copy() if self._is_whole else values[self._rows]
 
     def _line(self, row: int) -> int:
         return int(self._contents.lines[self._rows[row]])
@@ -328,7 +335,7 @@ class Table:
             )
         for assumption in times.assumptions:
             self._origin.note(f"in column {self.column(column)!r}, {assumption}")
-        return times, times.positions[self._rows]
+        return times, self._own(times.positions)
 
     def _require_one_order(self, column: str, times: Times, positions: Array) -> None:
         if times.rival_days is not None and (differs := (times.days != times.rival_days)[positions]).any():

@@ -40,9 +40,10 @@ _FOREIGN_FORMATS = {
 def unpack(path: Path, origin: Origin) -> tuple[str, bytes]:
     """The format and the content. The suffix plays a part only for GAL and GWT, which are plain numbers."""
     try:
-        check_limit("file_bytes", path.stat().st_size, origin.name)
+        check_limit("file_bytes", size := path.stat().st_size, origin.name)
         with path.open("rb") as stream:
-            data = _read_within_limit(stream, origin.name)
+            # A pipe, or a file that grows, holds more than its size says.
+            data = stream.read(size) + _read_within_limit(stream, origin.name, size)
     except OSError as error:
         where = "" if path.is_absolute() else f" (the working folder is {Path.cwd()})"
         raise origin.error(f"cannot be read: {error.strerror}{where}") from error
@@ -59,10 +60,10 @@ def unpack(path: Path, origin: Origin) -> tuple[str, bytes]:
     return workbook or next(known, weights[1].upper() if weights else "text"), data
 
 
-def _read_within_limit(stream: IO[bytes] | io.BufferedIOBase, subject: str) -> bytes:
+def _read_within_limit(stream: IO[bytes] | io.BufferedIOBase, subject: str, before: int = 0) -> bytes:
     content = io.BytesIO()
     while chunk := stream.read(_CHUNK_BYTES):
-        check_limit("file_bytes", content.tell() + len(chunk), subject)
+        check_limit("file_bytes", before + content.tell() + len(chunk), subject)
         content.write(chunk)
     return content.getvalue()
 
