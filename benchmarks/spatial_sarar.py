@@ -83,7 +83,7 @@ def whole_run(folder):
         "riskdeck run: files to a logged run, with backtest and plots",
         time.perf_counter() - started,
         "s",
-        at_most=60,
+        at_most=20,
     )
     report("  CPU time", usage.ru_utime + usage.ru_stime, "s")
     report("  peak memory", usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6), "GB", at_most=4)
@@ -96,7 +96,7 @@ def main():
     ours, theirs = (multiprocessing.get_context("spawn").Value("d") for _ in range(2))
     in_new_process(estimation, False, ours)
     in_new_process(estimation, True, theirs)
-    report("spreg's time over ours", theirs.value / ours.value, "x")
+    report("spreg's time over ours", theirs.value / ours.value, "x", at_least=4)
 
 
 if __name__ == "__main__":

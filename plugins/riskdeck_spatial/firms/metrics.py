@@ -15,10 +15,12 @@ from riskdeck.metrics import events_of, merge_ties
 
 def roc_curve(events: Array, scores: Array) -> tuple[Array, Array, Array]:
     """The distinct scores, highest first, and the false and true positive rates of a cut at each."""
-    levels, level_of, sizes = np.unique(-merge_ties(scores), return_inverse=True, return_counts=True)
-    hits = np.cumsum(np.bincount(level_of, weights=events))
-    alarms = np.cumsum(sizes) - hits
-    return -levels, alarms / max(alarms[-1], 1), hits / max(hits[-1], 1)
+    order = np.argsort(scores)
+    falling = merge_ties(scores[order])[::-1]
+    ends = np.flatnonzero(np.r_[falling[:-1] != falling[1:], True])
+    hits = np.cumsum(events[order[::-1]], dtype=float)[ends]
+    alarms = ends + 1 - hits
+    return falling[ends], alarms / max(alarms[-1], 1), hits / max(hits[-1], 1)
 
 
 def youden_threshold(events: Array, scores: Array) -> float:

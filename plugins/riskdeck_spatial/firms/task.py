@@ -77,7 +77,7 @@ class FirmTask(Task):
             inside = data.period == period
             part = data.select(inside)
             if data.network is not None:
-                seen = np.union1d(split.train.ids, part.ids)
+                seen = pd.unique(np.concatenate([split.train.ids, part.ids]))
                 part = replace(part, network=data.network.known_at(data.periods[period], seen))
             asked = periods == period
             yield FirmQuery(data=part, rows=query.rows[asked] - np.argmax(inside), ahead=query.ahead[asked])

@@ -99,6 +99,10 @@ class Weights(ABC):
     def variances(self, rho: float) -> tuple[Array, Array]:
         """The diagonal of (I − ρW)⁻¹ (I − ρW)⁻ᵀ, and its derivative in ρ."""
 
+    def equals(self, other: Weights) -> bool:
+        """Whether the two are known to be the same matrix."""
+        return self is other
+
     @property
     def is_exact(self) -> bool:
         """Whether ``inverse_diagonal`` and ``variances`` are exact, not estimated from random probes."""
@@ -115,6 +119,10 @@ class SparseWeights(Weights):
     def is_exact(self) -> bool:
         return self.size <= EXACT_UP_TO
 
+    def equals(self, other: Weights) -> bool:
+        alike = isinstance(other, SparseWeights) and self.size == other.size
+        return alike and not (self.matrix != other.matrix).nnz
+
     def lag(self, values: Array) -> Array:
         return self.matrix @ values
 
@@ -126,13 +134,17 @@ class SparseWeights(Weights):
         return (pattern.T if incoming else pattern) @ values
 
     def column_squares(self, rows: Array) -> Array:
-        return self.matrix.power(2).T @ rows
+        return self._squares.T @ rows
 
     def row_squares(self) -> Array:
-        return self.matrix.power(2).sum(axis=1)
+        return self._squares.sum(axis=1)
 
     def square_diagonal(self, rows: Array) -> Array:
         return self._mutual @ rows
+
+    @cached_property
+    def _squares(self) -> csr_array:
+        return self.matrix.power(2)
 
     @cached_property
     def _mutual(self) -> csr_array:
@@ -162,11 +174,14 @@ class SparseWeights(Weights):
             if np.abs(found).max() <= 2 / (1 - abs(rho)):
                 solution = found.reshape(values.shape)
         # This iteration always converges, so it also checks BiCGSTAB's answer and mends a breakdown.
+        change = step @ solution
+        if solution is not target:
+            change += target - solution
         while True:
-            previous, solution = solution, step @ solution
-            solution += target
-            if not np.abs(solution - previous).max() > 100 * _TOLERANCE / (1 - abs(rho)):
+            solution += change
+            if not max(change.max(), -change.min()) > 100 * _TOLERANCE / (1 - abs(rho)):
                 return solution * scale
+            change = step @ change
 
     def inverse_diagonal(self, rho: float) -> Array:
         # The series' first terms are known exactly, which leaves the probes little to estimate.
@@ -209,7 +224,7 @@ class PanelWeights:
     def apply(self, operation: Callable[[Weights, Array], Array], values: Array) -> Array:
         if len(self.blocks) == 1 and self.blocks[0][1].shape[1] == 1:
             return operation(self.blocks[0][0], values)
-        result = np.empty(values.shape)
+        result = np.empty_like(values, dtype=float)
         for block, rows in self.blocks:
             if block.size > EXACT_UP_TO and values.size > len(values):
                 # Several columns of a large period are worth a call of their own, which spares a copy.

@@ -21,6 +21,18 @@ def marginal_variances(weights: Weights, rho: float, lam: float) -> Array:
     return variance
 
 
+class MarginalVariances:
+    """Remembers its last answer: a backtest asks a period at a time, mostly with the same W."""
+
+    _last: tuple[Weights, tuple[float, float], Array] | None = None
+
+    def __call__(self, weights: Weights, rho: float, lam: float) -> Array:
+        last = self._last
+        if last is None or last[1] != (rho, lam) or not weights.equals(last[0]):
+            last = self._last = weights, (rho, lam), marginal_variances(weights, rho, lam)
+        return last[2]
+
+
 def conditional(weights: Weights, rho: float, lam: float, residuals: Array) -> tuple[Array, Array]:
     """The mean and variance of the ``residuals`` that are NaN, given the others."""
     unknown = np.isnan(residuals)

@@ -13,8 +13,10 @@ _ROUNDING = 1e-13
 
 def _ties(scores: Array) -> tuple[Array, Array, Array]:
     """The ascending order of the scores, and in it the start and the size of each tie."""
-    order = np.argsort(scores)
-    below, above = scores[order[:-1]], scores[order[1:]]
+    ascending = bool(np.all(scores[:-1] <= scores[1:]))
+    order = np.arange(len(scores)) if ascending else np.argsort(scores)
+    ordered = scores if ascending else scores[order]
+    below, above = ordered[:-1], ordered[1:]
     with np.errstate(invalid="ignore"):
         tied = (above == below) | (above - below <= _ROUNDING * np.minimum(np.abs(below), np.abs(above)))
     starts = np.flatnonzero(np.r_[True, ~tied][: len(scores)])
@@ -31,7 +33,8 @@ def merge_ties(prediction: ArrayLike) -> Array:
     """
     scores = np.array(prediction, dtype=float)
     order, starts, sizes = _ties(scores)
-    scores[order] = np.repeat(scores[order[starts]], sizes)
+    if len(starts) < len(scores):
+        scores[order] = np.repeat(scores[order[starts]], sizes)
     return scores
 
 
@@ -43,6 +46,8 @@ def _in_predicted_order(observed: ArrayLike, prediction: ArrayLike) -> Array:
     if np.isnan(scores).any():
         return np.full(len(outcomes), np.nan)
     order, starts, sizes = _ties(scores)
+    if len(starts) == len(scores):
+        return outcomes[order]
     return np.repeat(np.add.reduceat(outcomes[order], starts) / sizes, sizes)
 
 

@@ -88,8 +88,13 @@ def auc_influence(table: pd.DataFrame) -> Array:
     return parts / counted.sum()
 
 
+def _perfect_rg(observed: Array) -> float:
+    ordered = np.sort(observed)
+    return rg(ordered, ordered)
+
+
 def _normalised_rg(observed: Array, prediction: Array) -> float:
-    return rg(observed, prediction) / rg(observed, observed) if np.ptp(observed) > 0 else math.nan
+    return rg(observed, prediction) / _perfect_rg(observed) if np.ptp(observed) > 0 else math.nan
 
 
 def _mean_over_periods(score: Callable[[Array, Array], float], table: pd.DataFrame) -> float:
@@ -141,7 +146,7 @@ SHARED_METRICS = (
     Metric("coverage_90", 0.9, "share of outcomes inside the 90% interval", _covered),
     Metric("interval_score_90", "min", "interval score of the 90% interval", _interval_score),
     Metric("rg", "max", "Rank Graduation index (unsigned)", score=_of_order(rg), caveat=_UNSIGNED),
-    Metric("rg_max", None, "RG of a perfect order", score=_of_order(lambda y, _: rg(y, y))),
+    Metric("rg_max", None, "RG of a perfect order", score=_of_order(lambda y, _: _perfect_rg(y))),
     Metric(
         "rg_norm",
         "max",

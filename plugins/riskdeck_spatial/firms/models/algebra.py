@@ -9,6 +9,13 @@ from riskdeck import Array
 _DEPENDENT = 1e-10
 
 
+def by_column(*parts: Array) -> Array:
+    """As ``column_stack``, with each column contiguous: work on a column of a tall matrix is then quick."""
+    widths = [1 if part.ndim == 1 else part.shape[1] for part in parts]
+    stacked = np.empty((len(parts[0]), sum(widths)), order="F")
+    return np.concatenate([part[:, None] if part.ndim == 1 else part for part in parts], axis=1, out=stacked)
+
+
 def standardizing_matrix(design: Array) -> Array:
     """The matrix T for which ``design @ T`` keeps its first column of ones and standardises the others."""
     spread = design[:, 1:].std(axis=0)

@@ -251,6 +251,7 @@ def require_variation(data: FirmData) -> None:
 
 def _full_rank(values: Array, data: FirmData) -> tuple[Array, list[str]]:
     """Which columns vary and are not linear in those before them, and notes on the others."""
+    values = np.asfortranarray(values)  # on which both steps below are several times as fast
     varies, names = np.ptp(values, axis=0) > 0, np.array(data.names, dtype=object)
     if len(values) <= varies.sum() + 1:
         raise InputError(f"{data.label}: {len(values)} outcomes are too few for {varies.sum()} covariates.")

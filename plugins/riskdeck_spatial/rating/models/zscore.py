@@ -11,6 +11,7 @@ import scipy
 from riskdeck import Array, InputError, Seed, estimate_table, likelihood_statistics
 from riskdeck_spatial.firms.data import NEEDS_NETWORK, FirmData
 from riskdeck_spatial.firms.models.algebra import (
+    by_column,
     has_repeats,
     independent_columns,
     standard_errors,
@@ -22,12 +23,10 @@ from riskdeck_spatial.firms.models.isolated import Isolated, Treatment, average_
 from riskdeck_spatial.firms.models.preparation import PreparedModel, require_covariate, require_full_rank
 from riskdeck_spatial.rating.data import RatingData
 from riskdeck_spatial.rating.models.diagnostics import residual_tests
-from riskdeck_spatial.rating.models.kelejian_prucha import Regression, UsedWeights
+from riskdeck_spatial.rating.models.kelejian_prucha import BOUND, Instruments, Regression, UsedWeights
 from riskdeck_spatial.rating.models.zscore_fit import LinearRatingFit
 from riskdeck_spatial.rating.simulated import SimulatedRatings
 
-_BOUND = 0.99
-"""spreg's bound on λ, which here holds for ρ too."""
 _MOST_IMPUTATIONS = 50
 
 
@@ -58,39 +57,45 @@ class _LinearRating(PreparedModel):
             return NEEDS_NETWORK
         return super().unsuitable(data) if data.names else "it needs a covariate"
 
-    def _instruments(self, data: FirmData, covariates: Array, design: Array, used: Array) -> Array:
-        return np.empty((len(design), 0))
+    def _instruments(
+        self, data: FirmData, covariates: Array, design: Array, used: Array
+    ) -> Instruments | None:
+        return None
 
     def fit(self, data: RatingData, rng: Seed = None) -> LinearRatingFit:
         self.require_suitable(RatingData.checked(data))
         preparation = self.prepare(data)
         require_covariate(preparation, data)
-        names, design = preparation.parameter_names, preparation.design(data.covariates)
+        names, design = (
+            preparation.parameter_names,
+            by_column(np.ones(len(data)), preparation.apply(data.covariates)),
+        )
         own, treatment = len(names), Treatment(data.observed, False, False, [])
         if self._has_lag or self.wx:
             treatment = treat_isolated(data, self.isolated, binary=False)
         if self.wx:
             names += [f"theta_{name}" for name in preparation.names]
-            design = np.column_stack([design, data.weights.lag(design[:, 1:])])
+            design = by_column(design, data.weights.lag(design[:, 1:]))
         if treatment.estimated:
-            names, design = [*names, "isolated"], np.column_stack([design, ~data.weights.linked])
+            names, design = [*names, "isolated"], by_column(design, ~data.weights.linked)
         used = treatment.used
+        rows = slice(None) if used.all() else used  # a slice makes no copies
         if len(names) > own or treatment.notes:
-            require_full_rank(design[used, 1:], names[1:], data.label)
+            require_full_rank(design[rows, 1:], names[1:], data.label)
 
-        # spreg's search for λ starts from unit variance, and its inverses like balanced columns.
-        unit, transform = float(np.nanstd(data.outcome)), standardizing_matrix(design[used])
-        balanced, outcome = design @ transform, data.outcome / unit
-        instruments = self._instruments(data, design[:, 1:own], balanced[used], used)
-        regression = Regression(outcome[used], balanced[used], None, instruments, None)
+        # Cross-products need balanced columns.
+        unit, transform = float(np.nanstd(data.outcome)), standardizing_matrix(design[rows])
+        balanced, outcome = (transform.T @ design.T).T, data.outcome / unit
+        instruments = self._instruments(data, design[:, 1:own], balanced[rows], used)
+        regression = Regression(outcome[rows], balanced[rows], instruments=instruments)
         problems: list[str] = []
         if self._has_lag:
             regression, problems = _with_lag(regression, data, outcome, balanced, used)
         if self._has_error:
-            regression = regression._replace(weights=UsedWeights(data.weights, used))
+            regression = replace(regression, weights=UsedWeights(data.weights, used))
         found, lam = regression.estimate()
-        robust = self.errors == "robust" or (self.errors == "auto" and has_repeats(data.firm[used]))
-        precision = regression.precision(found, lam, data.firm[used], robust)
+        robust = self.errors == "robust" or (self.errors == "auto" and has_repeats(data.firm[rows]))
+        precision = regression.precision(found, lam, data.firm[rows], robust)
         if precision.variance < 1e-20:
             raise InputError(
                 f"{data.label}: the covariates give the rating exactly. Leave out what leaks it."
@@ -106,9 +111,9 @@ class _LinearRating(PreparedModel):
         )
         doubts = list(treatment.notes)
         for name, letter in (("rho", "ρ"), ("lambda", "λ")):
-            if name in estimates.index and abs(value := estimates.loc[name, "estimate"]) >= _BOUND:
+            if name in estimates.index and abs(value := estimates.loc[name, "estimate"]) >= BOUND:
                 problems.append(
-                    f"{letter} = {value:.3g} is at or beyond its bound of ±{_BOUND}, so the estimates "
+                    f"{letter} = {value:.3g} is at or beyond its bound of ±{BOUND}, so the estimates "
                     "cannot be relied on. Forecasts use the bound."
                 )
             elif name in estimates.index:
@@ -123,7 +128,7 @@ class _LinearRating(PreparedModel):
             coefficients=point[:own],
             neighbour_slopes=(picking @ point)[own - 1 : -1],
             isolated_shift=float(point[names.index("isolated")]) if treatment.estimated else 0.0,
-            rho=float(np.clip(picking[-1] @ point, -_BOUND, _BOUND)),
+            rho=float(np.clip(picking[-1] @ point, -BOUND, BOUND)),
             lam=lam,
             sigma=float(estimates.loc["sigma", "estimate"]),
             effect_covariance=picking @ covariance @ picking.T,
@@ -134,7 +139,7 @@ class _LinearRating(PreparedModel):
         )
         if treatment.averaged:
             fit.isolated_shift = _average_shift(data, design[:, :own] @ point[:own], design, point, fit.rho)
-        return self._diagnosed(fit, data, design[used], unit * precision.innovations, used)
+        return self._diagnosed(fit, data, design[rows], unit * precision.innovations, used)
 
     def _diagnosed(
         self, fit: LinearRatingFit, data: RatingData, design: Array, residuals: Array, used: Array
@@ -167,11 +172,11 @@ def _with_lag(
     weights, unrated = data.weights, ~data.observed
     filled = np.where(unrated, np.nanmean(outcome), outcome)
     for _ in range(_MOST_IMPUTATIONS):
-        regression = regression._replace(lagged=weights.lag(filled)[used])
+        regression = replace(regression, lagged=weights.lag(filled)[used])
         if not unrated.any():
             return regression, []
         *slopes, rho = regression.estimate()[0]
-        mean = weights.solve(float(np.clip(rho, -_BOUND, _BOUND)), balanced @ slopes)
+        mean = weights.solve(float(np.clip(rho, -BOUND, BOUND)), balanced @ slopes)
         # An isolated firm that is not fitted has no level of its own in these slopes.
         mean = np.where(weights.linked | used[~weights.linked].any(), mean, filled)
         if np.abs(mean - filled)[unrated].max() < 1e-6:
@@ -198,7 +203,7 @@ class _LaggedRating(_LinearRating):
         super().validate()
         self.require(1 <= self.instrument_order <= 3, "instrument_order", "1, 2 or 3")
 
-    def _instruments(self, data: FirmData, covariates: Array, design: Array, used: Array) -> Array:
+    def _instruments(self, data: FirmData, covariates: Array, design: Array, used: Array) -> Instruments:
         count, lagged = covariates.shape[1], data.weights.lag(covariates) if self.wx else covariates
         instruments = np.empty((len(design), count * self.instrument_order), order="F")
         for power in range(self.instrument_order):
@@ -209,7 +214,8 @@ class _LaggedRating(_LinearRating):
         kept = independent_columns(gram)[design.shape[1] :]
         if not kept.any():
             raise unidentified(data)
-        return instruments if kept.all() else instruments[:, kept]
+        both = np.r_[np.ones(design.shape[1], dtype=bool), kept]
+        return Instruments(instruments if kept.all() else instruments[:, kept], gram[np.ix_(both, both)])
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from riskdeck_spatial.firms.fit import Transmission
 from riskdeck_spatial.firms.models.effects import effects_table
 from riskdeck_spatial.firms.models.preparation import Preparation
 from riskdeck_spatial.rating.fit import RatingFit
-from riskdeck_spatial.rating.predictive import conditional, marginal_variances
+from riskdeck_spatial.rating.predictive import MarginalVariances, conditional
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -38,10 +38,14 @@ class LinearRatingFit(RatingFit):
         mean = self.coefficients[0] + covariates @ self.coefficients[1:]
         if not (self.rho or self.neighbour_slopes.any()):
             return mean
-        mean += (
-            data.weights.lag(covariates @ self.neighbour_slopes) + self.isolated_shift * ~data.weights.linked
-        )
+        mean += self.isolated_shift * ~data.weights.linked
+        if self.neighbour_slopes.any():
+            mean += data.weights.lag(covariates @ self.neighbour_slopes)
         return data.weights.solve(self.rho, mean)
+
+    @cached_property
+    def _marginal(self) -> MarginalVariances:
+        return MarginalVariances()
 
     def needs_neighbours(self) -> bool:
         return bool(self.rho or self.lam or self.neighbour_slopes.any())
@@ -54,7 +58,7 @@ class LinearRatingFit(RatingFit):
         if (query.ahead == 0).any():
             self._use_rated_neighbours(query, mean, variance)
         if np.isnan(variance[query.rows]).any():
-            marginal = data.weights.each_firm(lambda block: marginal_variances(block, self.rho, self.lam))
+            marginal = data.weights.each_firm(lambda block: self._marginal(block, self.rho, self.lam))
             variance = np.where(np.isnan(variance), marginal, variance)
         return Normal(mean[query.rows], self.sigma * np.sqrt(variance[query.rows]))
 

@@ -5,7 +5,7 @@ import scipy
 from riskdeck_spatial.networks import weights as module
 from riskdeck_spatial.networks.sectors import SectorWeights
 from riskdeck_spatial.networks.weights import SparseWeights
-from riskdeck_spatial.rating.predictive import conditional, marginal_variances
+from riskdeck_spatial.rating.predictive import MarginalVariances, conditional, marginal_variances
 from spatial_cases import random_links, sector_firms, standardised
 
 
@@ -96,3 +96,13 @@ def test_periods_that_share_a_block_keep_their_own_rows(monkeypatch, exact_up_to
     values, whole = np.random.default_rng(0).random((160, 3)), scipy.linalg.block_diag(w, v, w)
     for part in (values, values[:, 0]):
         np.testing.assert_allclose(panel.solve(0.6, part), inverse(whole, 0.6) @ part)
+
+
+def test_remembered_variances_follow_the_links_and_the_parameters():
+    remembering, rng = MarginalVariances(), np.random.default_rng(0)
+    first, second, larger = (rng.random((size, size)) * (1 - np.eye(size)) for size in (5, 5, 6))
+    for links, rho in ((first, 0.3), (first, 0.3), (second, 0.3), (second, 0.4), (larger, 0.4)):
+        w, identity = links / links.sum(axis=1, keepdims=True), np.eye(len(links))
+        spread = np.linalg.inv((identity - 0.2 * w) @ (identity - rho * w))
+        weights = SparseWeights(scipy.sparse.csr_array(links))
+        np.testing.assert_allclose(remembering(weights, rho, 0.2), (spread**2).sum(axis=1))
