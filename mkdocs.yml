@@ -76,6 +76,9 @@ nav:
       - Hooks and checks: reference/hooks.md
       - Python API: api/index.md
       - File formats: files.md
+      - What a run stores: runs.md
+      - The statistical tests: statistics.md
+      - The papers: papers.md
       - Validation: validation.md
       - Benchmarks: benchmarks.md
       - Architecture: architecture.md
