@@ -1,11 +1,17 @@
-"""The count engine beside the same likelihood as a Python loop under scipy.optimize."""
+"""The count engine beside the same likelihood under Numba, under R's TMB, and as a Python loop."""
 
 import math
+import shutil
+import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
+from typing import Any
 
+import numba
 import numpy as np
 import scipy.optimize
 import scipy.special
@@ -29,62 +35,80 @@ def simulate(length: int) -> CountData:
     return CountData(target="defaults", counts=counts)
 
 
-def loop_loss(parameters: np.ndarray, counts: np.ndarray, marginal: bool) -> float:
+def loop_loss(parameters: np.ndarray, counts: np.ndarray) -> float:
     """The likelihood as a Python loop over the periods."""
     omega, alpha, beta = parameters
-    previous = eta = omega / max(1 - alpha - beta, 1e-3) if marginal else math.log1p(counts[0])
+    previous = eta = math.log1p(counts[0])
     total = 0.0
-    for count in counts[0 if marginal else 1 :]:
+    for count in counts[1:]:
         eta = min(omega + alpha * previous + beta * eta, 30)
         total += math.exp(eta) - count * eta
         previous = math.log1p(count)
     return total
 
 
-def numpy_loss(parameters: np.ndarray, counts: np.ndarray, marginal: bool) -> float:
-    """Only the recursion is a loop; NumPy does the rest."""
+@numba.njit(fastmath=True)
+def compiled_loss(parameters: np.ndarray, counts: np.ndarray, scaled: np.ndarray) -> tuple[float, np.ndarray]:
+    """The conditional likelihood with its analytic gradient, in one pass."""
     omega, alpha, beta = parameters
-    scaled, eta = np.log1p(counts), np.empty(len(counts))
-    eta[0] = omega / max(1 - alpha - beta, 1e-3) if marginal else scaled[0]
+    eta, total = scaled[0], 0.0
+    d_omega = d_alpha = d_beta = g_omega = g_alpha = g_beta = 0.0
     for t in range(1, len(counts)):
-        eta[t] = omega + alpha * scaled[t - 1] + beta * eta[t - 1]
-    first = 0 if marginal else 1
-    return float((np.exp(np.minimum(eta, 30)) - counts * eta)[first:].sum())
+        d_omega, d_alpha, d_beta = 1 + beta * d_omega, scaled[t - 1] + beta * d_alpha, eta + beta * d_beta
+        eta = min(omega + alpha * scaled[t - 1] + beta * eta, 30)
+        mean = math.exp(eta)
+        total += mean - counts[t] * eta
+        error = mean - counts[t]
+        g_omega, g_alpha, g_beta = (
+            g_omega + error * d_omega,
+            g_alpha + error * d_alpha,
+            g_beta + error * d_beta,
+        )
+    return total / len(counts), np.array([g_omega, g_alpha, g_beta]) / len(counts)
 
 
-def tuned_loss(parameters: np.ndarray, counts: np.ndarray, marginal: bool) -> float:
-    """The same, as fast as a Python loop gets: over plain floats."""
-    omega, alpha, beta = parameters.tolist()
-    scaled = np.log1p(counts)
-    value = omega / max(1 - alpha - beta, 1e-3) if marginal else float(scaled[0])
-    eta = np.array(
-        [value] + [value := term + beta * value for term in (omega + alpha * scaled[:-1]).tolist()]
-    )
-    first = 0 if marginal else 1
-    return float((np.exp(np.minimum(eta, 30)) - counts * eta)[first:].sum())
-
-
-def loop_fit(loss: Callable[..., float], counts: np.ndarray, marginal: bool) -> float:
-    """The maximum log-likelihood of the log-linear (1,1) model, by L-BFGS-B from one start."""
+def minimum(loss: Callable[..., object], counts: np.ndarray, *more: object, **options: object) -> Any:
+    """By L-BFGS-B from one start."""
     start, bounds = [0.4 * math.log(counts.mean()), 0.4, 0.2], [(None, None), (-1, 1), (-1, 1)]
-    result = scipy.optimize.minimize(loss, start, (counts, marginal), method="L-BFGS-B", bounds=bounds)
-    return -result.fun - scipy.special.gammaln(counts[0 if marginal else 1 :] + 1).sum()
+    return scipy.optimize.minimize(loss, start, (counts, *more), method="L-BFGS-B", bounds=bounds, **options)
 
 
-def against_the_loop(data: CountData, start: str) -> None:
-    model = LogPar(q=1, start=start)
+def compiled_fit(counts: np.ndarray) -> tuple[float, np.ndarray]:
+    """The least loss, and standard errors from differences of the gradient."""
+    scaled = np.log1p(counts)
+    best = minimum(compiled_loss, counts, scaled, jac=True, tol=1e-12)
+    slopes = [compiled_loss(best.x + step, counts, scaled)[1] - best.jac for step in 1e-7 * np.eye(3)]
+    return best.fun * len(counts), np.sqrt(np.diag(np.linalg.inv(np.array(slopes) * len(counts) / 1e-7)))
+
+
+def tmb_fit(counts: np.ndarray) -> tuple[float, float] | None:
+    """TMB's seconds and least loss. Compiling its template is not timed."""
+    if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", "library(TMB)"]).returncode:
+        print("skipped: this peer needs Rscript with the package TMB")
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(Path(folder) / "counts.txt", counts)
+        script = Path(__file__).resolve().parent / "peers" / "tmb.R"
+        answer = subprocess.run(["Rscript", script], cwd=folder, capture_output=True, text=True, check=True)
+    seconds, loss = map(float, answer.stdout.split()[-2:])
+    return seconds, loss
+
+
+def against_the_peers(data: CountData) -> None:
+    model, counts = LogPar(q=1), data.counts
     ours = timed(partial(model.fit, data), 100)
-    report(f"log-linear (1,1), {LENGTH:,} points, {start} start", 1e3 * ours, "ms", at_most=15)
+    report(f"log-linear (1,1), {len(counts):,} points", 1e3 * ours, "ms", at_most=15)
+    loop = partial(minimum, loop_loss, counts)
     rivals = [
-        ("the likelihood as a Python loop", loop_loss, 30),
-        ("a loop for the recursion only", numpy_loss, None),
-        ("that loop tuned to plain floats", tuned_loss, None),
+        ("Numba", (timed(partial(compiled_fit, counts), 100), compiled_fit(counts)[0]), None),
+        ("TMB", tmb_fit(counts), None),
+        ("a Python loop", (timed(loop, 3), loop().fun), 30),
     ]
-    for name, loss, target in rivals:
-        peer = partial(loop_fit, loss, data.counts, start == "marginal")
-        report(f"  speed-up over {name}", timed(peer, 3) / ours, "x", at_least=target)
-        lead = model.fit(data).statistics["loglik"] - peer()
-        report("    our log-likelihood minus the loop's", lead, "", at_least=-1e-6)
+    our_loss = -model.fit(data).statistics["loglik"] - scipy.special.gammaln(counts[1:] + 1).sum()
+    for name, result, target in rivals:
+        if result is not None:
+            report(f"  speed-up over {name}", result[0] / ours, "x", at_least=target)
+            report("    our log-likelihood minus the peer's", result[1] - our_loss, "", at_least=-1e-6)
 
 
 def scaling() -> None:
@@ -112,9 +136,7 @@ def large_counts() -> None:
 
 
 if __name__ == "__main__":
-    series = simulate(LENGTH)
-    against_the_loop(series, "conditional")
-    against_the_loop(series, "marginal")
+    against_the_peers(simulate(LENGTH))
     scaling()
     backtests()
     large_counts()

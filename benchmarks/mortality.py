@@ -31,7 +31,7 @@ def gnm_fit(data: mortality.MortalityData) -> tuple[float, float] | None:
     with tempfile.TemporaryDirectory() as folder:
         cells = Path(folder) / "cells.csv"
         riskdeck.write_table(data.to_frame(), "csv", cells)
-        script = Path(__file__).with_name("mortality_gnm.R")
+        script = Path(__file__).parent / "peers" / "gnm.R"
         answer = subprocess.run(["Rscript", script, cells], stdout=subprocess.PIPE, text=True, check=True)
     seconds, deviance = map(float, answer.stdout.split())
     return seconds, deviance

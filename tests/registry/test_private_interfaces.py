@@ -5,6 +5,7 @@ import warnings
 
 import pytest
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra.types import RunMode
 from mlflow.exceptions import MlflowException
 from mlflow.types import ColSpec, Schema
 from mlflow.types.schema import AnyType
@@ -21,7 +22,7 @@ from stored import all_runs, open_store
     [
         (r"(from|import) hydra\._", {"composer.py"}),
         (r"(from|import) mlflow\.(store|utils|server|tracking\._|_)", set()),
-        (r"sql\.table\(|sqlite3", {"fast_search.py", "relocation.py"}),
+        (r"sql\.table\(|sqlite3", {"creation.py", "fast_search.py", "relocation.py"}),
     ],
 )
 def test_each_sits_in_its_own_module(pattern, modules):
@@ -38,6 +39,15 @@ def test_cached_composition_gives_what_hydra_composes():
     for key in set(theirs) - {"hydra"}:
         assert ours[key] == theirs[key]
     assert to_plain(ours.model)["p"] == 3
+
+
+def test_composing_changes_neither_the_shared_schemas_nor_the_search_path(tmp_path):
+    loader, point = Composer().loader, ["model=log_par", "data=simulated_counts"]
+    sources = list(loader.get_sources())
+    changes = ["model.p=3", f"hydra.searchpath=[file://{tmp_path}]"]
+    assert loader.load_configuration("config", [*point, *changes], RunMode.RUN).model.p == 3
+    assert loader.load_configuration("config", point, RunMode.RUN).model.p == 1
+    assert loader.get_sources() == sources
 
 
 def test_a_sweep_runs_without_the_cache(command, toy, monkeypatch):

@@ -17,6 +17,7 @@ from typing import Any
 from hydra import version
 from hydra._internal.callbacks import Callbacks
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.config_repository import ConfigRepository
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import create_config_search_path
 from hydra.core.config_search_path import ConfigSearchPath, SearchPathQuery
@@ -59,6 +60,14 @@ def to_plain(config: DictConfig) -> dict[str, Any]:
     return without_missing(OmegaConf.to_container(config, resolve=True))
 
 
+class _SharingRepository(ConfigRepository):
+    """Hydra copies its repository for each question, to guard a list that it only ever replaces."""
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> _SharingRepository:
+        # A deep copy would take in the schema of every model.
+        return copy.copy(self)
+
+
 class CachingLoader(ConfigLoaderImpl):
     """Composes each choice of groups once: that costs far more than setting values, which sweeps vary."""
 
@@ -67,6 +76,7 @@ class CachingLoader(ConfigLoaderImpl):
 
     def __init__(self, search_path: ConfigSearchPath) -> None:
         super().__init__(search_path)
+        self.repository = _SharingRepository(search_path)
         self._composed: dict[tuple[str, ...], DictConfig] = {}
         self._is_group: dict[str, bool] = {}
 

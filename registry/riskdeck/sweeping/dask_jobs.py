@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import logging
 import threading
 from collections.abc import Iterator, Sequence
@@ -74,11 +75,18 @@ def _client(address: str | None, workers: int | None) -> Iterator[Any]:
         yield client
 
 
+@functools.lru_cache(maxsize=1)
+def _application(payload: bytes) -> tuple[Any, Any, Any]:
+    """Set up once for a sweep: it takes as long as a small run, and keeps what Hydra has composed."""
+    application, state = cloudpickle.loads(payload)
+    setup_globals()
+    Singleton.set_state(state)
+    return application
+
+
 def _run_on_worker(payload: bytes, overrides: list[str], number: int) -> JobReturn:
     with _ONE_JOB_AT_A_TIME:
-        (context, task_function, master), state = cloudpickle.loads(payload)
-        setup_globals()
-        Singleton.set_state(state)
+        context, task_function, master = _application(payload)
         config = context.config_loader.load_sweep_config(master, overrides)
         config.hydra.job.id = config.hydra.job.num = number
         return run_job(task_function, config, "hydra.sweep.dir", "hydra.sweep.subdir", context)
