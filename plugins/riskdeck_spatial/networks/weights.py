@@ -120,8 +120,9 @@ class SparseWeights(Weights):
         return self.size <= EXACT_UP_TO
 
     def equals(self, other: Weights) -> bool:
-        alike = isinstance(other, SparseWeights) and self.size == other.size
-        return alike and not (self.matrix != other.matrix).nnz
+        if not isinstance(other, SparseWeights) or self.size != other.size:
+            return False
+        return not (self.matrix != other.matrix).nnz
 
     def lag(self, values: Array) -> Array:
         return self.matrix @ values

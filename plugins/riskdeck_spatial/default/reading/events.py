@@ -19,8 +19,10 @@ _SHOWN = 8
 
 
 def _key(value: object) -> str:
-    """The same for ``Bad`` and ``bad``, and for ``2`` and ``2.0``."""
-    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", str(value).strip().casefold())
+    """The same for ``Bad`` and ``bad``, and for ``2``, ``2.0`` and ``2,0``."""
+    text = str(value).strip().casefold()
+    level = Table.level(text.replace(",", "."))
+    return text if "." in level else level
 
 
 def _meaning(value: str) -> str | None:

@@ -18,10 +18,9 @@ _MOST_LEVELS, _MOST_CELLS = 2000, 200_000_000
 
 
 def level_texts(table: Table, column: str) -> tuple[Array, list[str]]:
-    """Each row's position among the distinct cells. ``10.0`` is ``10``, as a served model gets codes so."""
-    codes, written = pd.factorize(table.text(column, allow_missing=True))
-    texts = pd.Series(written, dtype=object).str.replace(r"^(-?\d+)\.0+$", r"\1", regex=True)
-    merged, distinct = pd.factorize(texts.replace("", MISSING_LEVEL))
+    """As ``Table.levels``, with a name for the missing cells."""
+    codes, levels = table.levels(column)
+    merged, distinct = pd.factorize(levels.where(levels != "", MISSING_LEVEL))
     return merged[codes], list(distinct)
 
 

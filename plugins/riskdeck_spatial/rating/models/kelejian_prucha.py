@@ -202,7 +202,7 @@ def _lambda(weights: UsedWeights, disturbances: Array, once: Array) -> float:
     # With σ² at its best for each λ, what is left to minimise is a quartic.
     unit = terms[:, 3] / np.linalg.norm(terms[:, 3])
     left = terms[:, :3] - np.outer(unit, unit @ terms[:, :3])
-    slope = sum(np.polynomial.Polynomial(row) ** 2 for row in left).deriv()
+    slope = np.polynomial.Polynomial(np.sum([np.convolve(row, row) for row in left], axis=0)).deriv()
     # It may have two minima. Like a search that starts from 0, take the first one downhill.
     downhill, roots = -np.sign(slope(0.0)), slope.roots()
     distances = downhill * roots[np.isreal(roots)].real

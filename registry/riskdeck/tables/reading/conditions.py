@@ -37,16 +37,11 @@ def rows_where(table: Table, conditions: Sequence[str]) -> Table:
 
 
 def cell_codes(table: Table, column: str) -> tuple[Array, pd.Index]:
-    """Each row's position among the distinct cells, in which ``10.0`` is ``10``."""
-    codes, written = pd.factorize(table.text(column, allow_missing=True))
-    merged, cells = pd.factorize(
-        pd.Index(written, dtype=str).str.replace(r"^(-?\d+)\.0+$", r"\1", regex=True)
-    )
-    return merged[codes], cells
+    return table.levels(column)
 
 
 def _equal(table: Table, column: str, sign: str, wanted: str) -> Array:
-    codes, cells = cell_codes(table, column)
+    codes, cells = table.levels(column)
     values = [wanted] if wanted in cells else [value.strip() for value in wanted.split("|")]
     folded = cells.str.casefold()
     for value in values:

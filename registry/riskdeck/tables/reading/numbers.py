@@ -14,6 +14,8 @@ from riskdeck.tables.reading.grid import change_non_ascii, has_character, swap_c
 from riskdeck.tables.reading.options import DecimalMark
 
 UNITS = "%€$£¥"
+WHOLE_NUMBER = r"^(-?\d+)\.0+$"
+"""As pandas writes a code or a year in a column that has a gap: ``10.0``."""
 
 _PLAIN_SIGNS = str.maketrans("０１２３４５６７８９．，％－−–’", "0123456789.,%---'")
 _TRUTH = {"true": "1", "false": "0"}

@@ -12,7 +12,7 @@ import pandas as pd
 from riskdeck.errors import unknown_name
 from riskdeck.storage.arrays import Array
 from riskdeck.storage.settings import Settings
-from riskdeck.tables.reading.conditions import CONDITION, cell_codes
+from riskdeck.tables.reading.conditions import CONDITION
 from riskdeck.tables.reading.table import Table
 
 _BLANK = "(blank)"
@@ -59,7 +59,7 @@ class Selection(Settings):
 
 def groups_of(table: Table, columns: tuple[str, ...]) -> dict[str, Array]:
     """The positions of each group's rows, by its name: its values, joined by slashes."""
-    parts = [cell_codes(table, table.column(name, "data.segment")) for name in columns]
+    parts = [table.levels(table.column(name, "data.segment")) for name in columns]
     rows = pd.DataFrame({at: codes for at, (codes, _) in enumerate(parts)})
     groups = {}
     for key, members in rows.groupby(list(rows), sort=False):

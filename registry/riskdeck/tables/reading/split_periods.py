@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from riskdeck.tables.reading.column import Column, spread
 from riskdeck.tables.reading.names import loose
+from riskdeck.tables.reading.numbers import WHOLE_NUMBER
 from riskdeck.tables.reading.stamps import parse_stamp
 
 JOINED_NAME = "period"
@@ -121,8 +122,7 @@ def _weeks(years: pa.Array, weeks: pa.Array) -> pa.Array:
 
 def _join(cells: dict[str, pa.Array]) -> pa.Array:
     """``2006Q1``, ``2006-3``, ``2006-Mar`` or ``2006-3-31``; empty where a part is missing."""
-    # pandas writes 2006.0 in a column that has a gap.
-    year, within, *day = (pc.replace_substring_regex(part, r"\.0+$", "") for part in cells.values())
+    year, within, *day = (pc.replace_substring_regex(part, WHOLE_NUMBER, r"\1") for part in cells.values())
     # The letters of Q1, KW 7, M03 or "1. Quartal" only repeat the heading.
     within = pc.replace_substring_regex(within, r"^[A-Za-z]*\.? ?(\d+)(?:[a-z.]* ?[QqKkTt][a-z]*)?$", r"\1")
     if "week" in cells:

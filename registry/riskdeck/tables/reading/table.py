@@ -19,7 +19,7 @@ from riskdeck.tables.reading.decoding import encoding_doubt
 from riskdeck.tables.reading.grid import distinct_cells, to_mask
 from riskdeck.tables.reading.kinds import is_value
 from riskdeck.tables.reading.names import loose
-from riskdeck.tables.reading.numbers import is_number
+from riskdeck.tables.reading.numbers import WHOLE_NUMBER, is_number
 from riskdeck.tables.reading.origin import excerpt
 from riskdeck.tables.reading.split_periods import JOINED_NAME
 
@@ -182,14 +182,28 @@ class Table:
         """Cells as written (``00123`` stays so), trimmed, as an array of objects; missing cells are empty."""
         if not allow_missing:
             self._require_filled(column)
+        texts, positions = self._distinct(column)
+        return np.array(texts, dtype=object)[positions]
+
+    def levels(self, column: str) -> tuple[Array, pd.Index]:
+        """For a column of codes: each row's position among its different levels, and those levels."""
+        texts, positions = self._distinct(column)
+        merged, levels = pd.factorize(pd.Index([self.level(text) for text in texts], dtype=str))
+        return merged[positions], levels
+
+    @staticmethod
+    def level(cell: str) -> str:
+        """The level that a cell stands for: itself, except that ``10.0`` is ``10``."""
+        return re.sub(WHOLE_NUMBER, r"\1", cell) if "." in cell else cell
+
+    def _distinct(self, column: str) -> tuple[list[str], Array]:
         cells = self._column(column).cells
         cells = cells if self._is_whole else cells.take(self._rows)
         letters = self._origin.doubtful_letters
         if letters and (doubtful := to_mask(pc.match_substring_regex(cells, f"[{letters}]"))).any():
             row = int(np.argmax(doubtful))
             raise self.error(encoding_doubt(self._cell(column, row), self._origin), column, row)
-        texts, positions = distinct_cells(cells)
-        return np.array(texts, dtype=object)[positions]
+        return distinct_cells(cells)
 
     def dates(self, column: str) -> pd.DatetimeIndex:
         """Calendar days. A time of day is dropped, and its time zone is not applied."""

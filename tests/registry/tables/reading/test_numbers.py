@@ -148,3 +148,9 @@ def test_results_are_the_callers_to_change(column):
     table = column(["1", "2"])
     table.numbers("x")[0] = 9
     assert table.numbers("x")[0] == 1
+
+
+def test_a_whole_number_with_decimals_is_the_same_level(column):
+    codes, levels = column(["10", "10.0", "-3.00", "", "10.50", "A.0", "010.0"]).levels("x")
+    assert codes.tolist() == [0, 0, 1, 2, 3, 4, 5]
+    assert levels.tolist() == ["10", "-3", "", "10.50", "A.0", "010"]
