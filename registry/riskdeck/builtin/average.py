@@ -186,7 +186,12 @@ class Average(MultiTaskModel):
             weights=tuple(weights.tolist()),
             estimates=estimate_table([f"weight_{n}_{m.name}" for n, m in enumerate(members, 1)], weights),
             converged=all(fit.converged for fit in fits),
-            warnings=[f"{fit.model.name}: {warning}" for fit in fits for warning in fit.warnings],
+            warnings=[
+                f"{fit.model.name}: {warning}"
+                for fit in fits
+                for warning in (*fit.warnings, fit.model.caveat)
+                if warning
+            ],
         )
 
     def for_checks(self) -> Self:

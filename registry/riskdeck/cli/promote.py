@@ -57,7 +57,8 @@ def run(args: Namespace) -> int:
     uri, number = f"models:/{args.name}@{args.alias}", outcome.move.version
     if args.dry_run:
         target = f"version {number}" if number else "a new version"
-        print(printable(f"Dry run, and nothing was changed. {uri} would be {target}: {outcome.model}"))
+        unchanged = "only the joining run was logged" if args.segments else "nothing was changed"
+        print(printable(f"Dry run, and {unchanged}. {uri} would be {target}: {outcome.model}"))
     else:
         print(printable(f"{uri} is now version {number}: {outcome.model}"))
     print(printable(redact(outcome.move.in_words())))

@@ -33,7 +33,7 @@ from riskdeck.tracking.store import SWEEP_FILE, Store, now_ms
 
 def run_grid(request: Request, plan: Plan, datasets: Datasets) -> int:
     """Run what is missing of the plan. Returns the exit status."""
-    store, experiment_id = _open_store(request, plan.points[0].data.label)
+    store, experiment_id = _open_store(request, _data_label(plan))
     finished, lost = _earlier_runs(store, experiment_id, plan) if request.options.resume else ({}, [])
     reused = [finished[point.key] for point in plan.points if point.key in finished]
     missing = [point for point in plan.points if point.key not in finished]
@@ -69,6 +69,12 @@ def run_search(request: Request) -> int:
         if not settle(store, job, "The sweeper ended before it did."):
             raise InputError("No trial of the search could start, for the reasons above.")
         return conclude(request, store, job, Plan([], {}, {}), {})
+
+
+def _data_label(plan: Plan) -> str:
+    """The first point's, without its segment, which is one of many."""
+    first = plan.points[0]
+    return first.data.label.removesuffix("".join(first.spec.source.row_selection.groups or ()))
 
 
 def experiment_name(request: Request, data_label: str) -> str:

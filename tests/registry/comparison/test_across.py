@@ -64,7 +64,7 @@ def test_segments_are_ranked_together_and_promoted_under_one_name(command):
 
 def test_the_report_says_why_it_has_no_ranking_over_the_segments(command):
     write_counts()
-    command(f"run -m model=par,naive {COUNTS}")
+    assert "in the experiment counts_defaults.\n" in command(f"run -m model=par,naive {COUNTS}").out
     for file in Path("mlartifacts").rglob("predictions.parquet"):
         file.unlink()
     assert "no ranking over the data sets: The stored backtests" in command("report --details 1").err

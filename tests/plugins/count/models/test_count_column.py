@@ -46,6 +46,7 @@ def test_newer_rows_reach_it_alone_and_in_an_average():
     for model, expected in ((OWN, 30), (Average(members=("naive", "column column=own")), 20)):
         fit = model.fit(loaded())
         assert fit.forecast(data=fit.new_data(read_table(newer)))["forecast"].tolist() == [expected]
+    assert f"column: {OWN.caveat}" in fit.warnings
     rival, lacking = Naive().fit(loaded()), read_table(newer.drop(columns="own"))
     assert rival.forecast(1, rival.new_data(lacking))["forecast"].tolist() == [10]
     with pytest.raises(InputError, match="lacks 'own'"):
