@@ -16,6 +16,7 @@ from riskdeck.plugins import hookspecs
 from riskdeck.plugins.catalogue import Registry
 from riskdeck.plugins.commands import CORE_COMMANDS
 from riskdeck.plugins.discovery import get_registry
+from riskdeck.tables.reading.selection import Selection
 from riskdeck.testing.checks import CHECKS
 
 CONF = Path(__file__).resolve().parents[2] / "conf"
@@ -107,6 +108,8 @@ def _keys(registry: Registry) -> Iterator[str]:
     yield settings_table(riskdeck.Backtest)
     yield "## Reading a file"
     yield settings_table(riskdeck.ReadOptions)
+    yield "## Choosing its rows"
+    yield settings_table(Selection)
     for group, sources in registry.sources.items():
         yield f"## {code(group + '=')}"
         for name, source in sources.items():

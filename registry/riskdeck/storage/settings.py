@@ -174,6 +174,8 @@ def describe_type(annotation: Any) -> str:
         return "one of " + ", ".join(map(str, arguments))
     if origin in (tuple, list):
         size = "" if origin is list or arguments[-1] is ... else f" of {len(arguments)}"
+        if size and len(set(arguments)) > 1:
+            return f"a list{size} ({', then '.join(map(describe_type, arguments))})"
         return f"a list{size} (each {describe_type(arguments[0])})"
     words = {bool: "true or false", int: "a whole number", float: "a number", str: "text", type(None): "null"}
     return words.get(annotation, f"a {getattr(annotation, '__name__', annotation)}")

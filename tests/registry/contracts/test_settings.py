@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from riskdeck import InputError, ReadOptions, Settings
+from riskdeck.storage.settings import describe_type
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +58,10 @@ def test_nested_settings_survive_a_round_trip():
 def test_bad_values_are_named(values, message):
     with pytest.raises(InputError, match=message):
         Example.from_dict({"path": "a", **values})
+
+
+def test_a_pair_of_unlike_values_is_described_in_order():
+    assert describe_type(tuple[int, float]) == "a list of 2 (a whole number, then a number)"
 
 
 def test_a_missing_setting_is_named():
