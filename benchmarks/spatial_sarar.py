@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,8 @@ import pandas as pd
 import pyarrow
 import pyarrow.csv
 import scipy
-from timing import peak_gigabytes, report
+from threadpoolctl import threadpool_limits
+from timing import best_time, peak_gigabytes, report
 
 from riskdeck_spatial import SARAR, SimulatedRatings
 from riskdeck_spatial.rating.reading.grades import GRADES
@@ -38,22 +40,32 @@ def write_files(folder):
     print(f"{len(data):,} rows, {links.nnz:,} links", flush=True)
 
 
-def estimation(peer, seconds):
+def with_spreg(data):
     import libpysal
     import spreg
 
-    data = thesis_sized()
-    if peer:
-        stacked = scipy.sparse.kron(scipy.sparse.eye(MONTHS), data.network.adjacency(), format="csr")
-        w = libpysal.weights.WSP(scipy.sparse.csr_matrix(stacked))
-        started, y = time.process_time(), data.outcome[:, None]
+    stacked = scipy.sparse.kron(scipy.sparse.eye(MONTHS), data.network.adjacency(), format="csr")
+    w, y = libpysal.weights.WSP(scipy.sparse.csr_matrix(stacked)), data.outcome[:, None]
+
+    def fit():
         lagged = spreg.utils.set_endog(y, data.covariates, w, None, None, ORDER, True)
         x = np.column_stack([np.ones(len(data)), data.covariates])
-        rho = spreg.error_sp.BaseGM_Endog_Error(y, x, *lagged, w.sparse).betas[-2, 0]
-    else:
-        started = time.process_time()
-        rho = SARAR(instrument_order=ORDER, isolated="zero").fit(data).rho
-    seconds.value = time.process_time() - started
+        return spreg.error_sp.BaseGM_Endog_Error(y, x, *lagged, w.sparse).betas[-2, 0]
+
+    return fit
+
+
+def with_riskdeck(data):
+    """Each copy of the data builds its W anew."""
+    return lambda: SARAR(instrument_order=ORDER, isolated="zero").fit(replace(data)).rho
+
+
+def estimation(peer, seconds):
+    fit, found = (with_spreg if peer else with_riskdeck)(thesis_sized()), []
+    # A BLAS thread that waits for work counts as CPU time.
+    with threadpool_limits(1):
+        seconds.value = best_time(lambda: found.append(fit()), 2, time.process_time)
+    rho = found[0]
     who = (
         "spreg on the stacked sparse matrix, coefficients only" if peer else "our fit, with clustered errors"
     )

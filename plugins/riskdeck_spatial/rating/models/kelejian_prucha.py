@@ -18,7 +18,7 @@ from riskdeck_spatial.networks.weights import PanelWeights
 
 BOUND = 0.99
 """spreg's bound on λ, which here holds for ρ too."""
-_CHUNK = 4096
+_CHUNK = 1024
 
 
 class UsedWeights:
