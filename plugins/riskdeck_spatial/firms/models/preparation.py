@@ -207,12 +207,14 @@ def _present(column: Array) -> Array:
 
 
 def _typical(column: Array, is_number: bool) -> float:
-    values = _present(column)
-    if not is_number:
-        return float(values.mean())
-    # The median. NumPy partitions at one place six times as fast as at the several that np.quantile asks for.
-    values.partition(middle := len(values) // 2)
-    return float(np.quantile([values[: (len(values) + 1) // 2].max(), values[middle]], 0.5))
+    return _quantile(_present(column), 0.5) if is_number else float(_present(column).mean())
+
+
+def _quantile(values: Array, level: float) -> float:
+    """As ``np.quantile``, but in place: a partition at one position is six times as fast as at several."""
+    below, fraction = divmod(level * (len(values) - 1), 1)
+    values.partition(at := int(below))
+    return float(np.quantile([values[at], values[at + (fraction > 0) :].min()], fraction))
 
 
 def _rare_levels(data: FirmData, covariates: Array) -> tuple[tuple[int, int, Array], ...]:
@@ -233,7 +235,7 @@ def _without_rare_levels(covariates: Array, rare: tuple[tuple[int, int, Array], 
 
 
 def _quantiles(values: Array, levels: list[float]) -> Array:
-    quantiles = [np.quantile(_present(column), levels) for column in values.T]
+    quantiles = [[_quantile(column, level) for level in levels] for column in map(_present, values.T)]
     return np.array(quantiles).reshape(-1, len(levels)).T
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from riskdeck import InputError
 from riskdeck_spatial import Logit, NetNaive, SpatialLogit
-from riskdeck_spatial.firms.models.preparation import Bins
+from riskdeck_spatial.firms.models.preparation import Bins, _quantiles
 from spatial_cases import borrowers, defaults
 
 
@@ -52,3 +52,12 @@ def test_collinear_and_constant_covariates_are_named():
         fit = Logit().fit(defaults(frame.assign(c=values)))
         assert [(reason in warning, warning[-4:]) for warning in fit.warnings] == [(True, ": c.")]
         np.testing.assert_allclose(fit.estimates, plain.estimates)
+
+
+@pytest.mark.parametrize("rows", [1, 2, 3, 10, 101, 1000])
+def test_quantiles_are_numpys_and_leave_the_data_as_it_is(rows):
+    values, levels = np.random.default_rng(rows).normal(size=(rows + 1, 2)).round(2), [0, 0.01, 0.5, 0.99, 1]
+    values[0] = np.nan
+    before = values.copy()
+    np.testing.assert_array_equal(_quantiles(values, levels), np.quantile(values[1:], levels, axis=0))
+    np.testing.assert_array_equal(values, before)
