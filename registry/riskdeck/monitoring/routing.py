@@ -16,7 +16,7 @@ from riskdeck.contracts.monitoring import Reference
 from riskdeck.errors import InputError
 from riskdeck.evaluation.segments import SEGMENT, SegmentedFit, Segments
 from riskdeck.tables.reading import Table
-from riskdeck.tables.reading.conditions import CONDITION, cell_codes
+from riskdeck.tables.reading.conditions import CONDITION
 from riskdeck.tables.reading.selection import groups_of
 
 _TIME = re.compile(r"(?i)(^|[\W_])(year|quarter|month|date|period|time|vintage)($|[\W_])")
@@ -38,7 +38,7 @@ def selected(table: Table, fit: Fit, source: Source | None) -> Table:
             table.notes.append(f"data.where={condition} set the training period, and is not applied.")
         elif sign in ("=", "==", "!="):
             # That a value does not occur would be a slip in training, but is none in one quarter's file.
-            cells = cell_codes(table, table.column(name))[1].str.casefold()
+            cells = table.levels(table.column(name))[1].str.casefold()
             present = [value for value in {wanted, *wanted.split("|")} if value.strip().casefold() in cells]
             if present or sign != "!=":
                 table = table.where(f"{name}{sign}{'|'.join(sorted(present)) or wanted}")

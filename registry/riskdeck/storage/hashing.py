@@ -35,6 +35,10 @@ def _chunks(value: Any) -> Iterator[bytes]:
         yield from _chunks([value.index, *((name, column.array) for name, column in value.items())])
     elif isinstance(value, pd.Series):
         yield from _chunks([value.index, value.array])
+    elif isinstance(value, pd.arrays.PeriodArray):
+        # A panel has few periods, and spelling one is slow.
+        codes, periods = value.factorize(use_na_sentinel=False)
+        yield from _chunks(np.array(list(map(str, periods)), dtype=object)[codes])
     elif isinstance(value, pd.Index | pd.api.extensions.ExtensionArray):
         yield from _chunks(np.asarray(value))
     elif isinstance(value, np.ndarray):

@@ -92,7 +92,8 @@ def write_results(folder: Path, evaluation: Evaluation) -> None:
     for name, table in (("fitted", evaluation.fitted), ("predictions", evaluation.predictions)):
         if table is not None:
             with (folder / f"{name}.parquet").open("wb") as file:
-                table.to_parquet(file)
+                # Looking for repeats among forecasts takes longer than writing them.
+                table.to_parquet(file, use_dictionary=list(map(str, table.select_dtypes(exclude=float))))
     if evaluation.predictions is not None and len(evaluation.predictions) <= _CSV_ROWS:
         write_tables(folder, {"predictions": evaluation.predictions})
     if fit.posterior is not None:

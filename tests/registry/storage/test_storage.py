@@ -71,6 +71,11 @@ def test_a_fit_that_cannot_be_opened_says_why(saved, old, new, message):
         load_fit(saved)
 
 
+def test_periods_are_hashed_as_their_text():
+    periods = pd.array(["2021Q2", None, "2020Q1", "2021Q2"], dtype="period[Q]")
+    assert content_hash(periods) == content_hash(np.array(["2021Q2", "NaT", "2020Q1", "2021Q2"]))
+
+
 def test_the_hash_follows_content_and_not_labels(toy):
     data = toy.SimulatedLevels().load()
     assert (

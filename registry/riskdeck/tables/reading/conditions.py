@@ -36,10 +36,6 @@ def rows_where(table: Table, conditions: Sequence[str]) -> Table:
     return table
 
 
-def cell_codes(table: Table, column: str) -> tuple[Array, pd.Index]:
-    return table.levels(column)
-
-
 def _equal(table: Table, column: str, sign: str, wanted: str) -> Array:
     codes, cells = table.levels(column)
     values = [wanted] if wanted in cells else [value.strip() for value in wanted.split("|")]
