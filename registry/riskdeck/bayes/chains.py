@@ -30,6 +30,15 @@ class Chains:
     """``diverging``, ``energy``, ``n_steps``, ``step_size`` and ``lp``."""
     kept: int
     """Draws a chain of the thinned variables."""
+    ends: Array | None = None
+    """Each chain's last point in the coordinates of its ``Density``, if it has one."""
+    in_backtest: bool = False
+    """Whether the fit only forecasts a fold, and so has no use for PSIS-LOO."""
+
+    @property
+    def length(self) -> int:
+        """Draws a chain."""
+        return int(self.stats["n_steps"].shape[1])
 
     def pooled(self, name: str) -> Array:
         """About 1,000 draws along one axis. They are the same draws for every variable."""

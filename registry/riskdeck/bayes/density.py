@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from riskdeck.storage.arrays import Array
 
+FULL_DEPTH = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Density:
@@ -22,6 +24,12 @@ class Density:
     jitter : float
     parallel : bool
         Whether ``log_density`` spends long enough without the GIL for chains to gain from threads.
+    shared : int
+        How many leading coordinates mean the same on other data. In a backtest, they start where the chains
+        of the previous origin ended.
+    depth : int
+        A trajectory takes fewer than 2 to this power steps. A lower limit than the usual 10 is lifted if the
+        chains mix badly under it.
 
     Examples
     --------
@@ -36,3 +44,5 @@ class Density:
     initial_point: Array
     jitter: float = 1.0
     parallel: bool = False
+    shared: int = 0
+    depth: int = FULL_DEPTH

@@ -63,7 +63,11 @@ def _largest_split_rhat(values: Array) -> float:
 
 
 def has_mixed(diagnostics: Mapping[str, float]) -> bool:
-    return diagnostics["rhat_max"] <= _MAX_RHAT and diagnostics["ess_bulk_min"] >= _MIN_ESS
+    return (
+        diagnostics["rhat_max"] <= _MAX_RHAT
+        and diagnostics["ess_bulk_min"] >= _MIN_ESS
+        and diagnostics.get("rhat_latent_max", 1) <= _MAX_LATENT_RHAT
+    )
 
 
 def diverges(diagnostics: Mapping[str, float], draws: int) -> bool:

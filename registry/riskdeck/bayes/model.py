@@ -3,6 +3,7 @@
 import functools
 import warnings
 from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -12,12 +13,16 @@ from riskdeck.bayes.chains import Chains
 from riskdeck.bayes.density import Density
 from riskdeck.bayes.libraries import load_pymc
 from riskdeck.bayes.pyfunc import pyfunc_fault, sample_density
-from riskdeck.bayes.retrying import until_converged
+from riskdeck.bayes.retrying import FIRST_DRAWS, fewest_draws, short_tuning, until_converged
 from riskdeck.bayes.sampling import Nuts, pymc_sampler
+from riskdeck.contracts.fit import Fit
 from riskdeck.contracts.model import Model
 from riskdeck.errors import InputError
 from riskdeck.limits import check_limit
 from riskdeck.storage.arrays import Seed
+
+# Set while a fold is fitted, to what earlier ones left. So a subclass's ``fit`` needs no further argument.
+_EARLIER_FOLDS: ContextVar[dict[str, Nuts] | None] = ContextVar("earlier_folds", default=None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,10 +36,11 @@ class BayesianModel(Model):
     chains : int
         Chains, at least 2.
     draws : int, optional
-        Draws a chain, after tuning. ``None`` takes 1,000, and tries again with up to 10,000, or with smaller
-        steps, if those do not converge.
+        Draws a chain, after tuning. ``None`` takes 1,000, and goes on up to 10,000, or tries again with
+        smaller steps, if those do not converge. A backtest's fold may stop sooner, once it has converged
+        and has 1,000 draws in all.
     tune : int
-        Tuning draws a chain.
+        Tuning draws a chain. A fold that starts from the previous origin's chains takes a quarter.
     target_accept : float
         Nearer 1 takes smaller steps: slower, with fewer divergences.
     posterior_mb : float
@@ -62,6 +68,18 @@ class BayesianModel(Model):
 
     def for_checks(self) -> Self:
         return replace(self, chains=2, draws=200, tune=150)
+
+    def fold_fitter(self) -> Callable[[Any, Seed], Fit]:
+        earlier: dict[str, Nuts] = {}
+
+        def fit(data: Any, rng: Seed) -> Fit:
+            token = _EARLIER_FOLDS.set(earlier)
+            try:
+                return self.fit(data, rng)
+            finally:
+                _EARLIER_FOLDS.reset(token)
+
+        return fit
 
     def to_pymc(self, data: Any) -> Any:
         """The model's definition on ``data``, as a ``pymc.Model``."""
@@ -95,8 +113,7 @@ class BayesianModel(Model):
         """
         if not self.overrides_statement and (density := self.fast_density(data)):
             if not (fault := pyfunc_fault()):
-                sampler = functools.partial(sample_density, density)
-                return self._run(sampler, len(density.initial_point), rng)
+                return self._run_density(density, rng)
             warnings.warn(
                 f"This version of nutpie cannot sample the fast density of {self.name} ({fault}). "
                 "Its PyMC statement is sampled instead, which is slower.",
@@ -133,16 +150,35 @@ class BayesianModel(Model):
 
     def _run_pymc(self, statement: Any, jitter: bool, rng: Seed) -> Chains:
         sampler, parameters = pymc_sampler(statement, jitter)
-        return self._run(sampler, parameters, rng)
+        return self._run(sampler, self._nuts(rng), parameters)[0]
 
-    def _run(self, sampler: Callable[[Nuts], Chains], parameters: int, rng: Seed) -> Chains:
-        seed = int(np.random.default_rng(rng).integers(2**63))
-
-        def run(draws: int, target_accept: float) -> Chains:
-            return sampler(
-                Nuts(chains=self.chains, tune=self.tune, draws=draws, target_accept=target_accept, seed=seed)
-            )
-
+    def _run_density(self, density: Density, rng: Seed) -> Chains:
+        nuts, folds = self._nuts(rng), _EARLIER_FOLDS.get()
         if self.draws is None:
-            return until_converged(run, self.target_accept, parameters)
-        return run(self.draws, self.target_accept)
+            # Only then is the limit lifted where it does harm.
+            nuts = replace(nuts, depth=density.depth)
+        if folds is not None and (last := folds.get(repr(self))):
+            nuts = replace(last, seed=nuts.seed, tune=self.tune, starts=None)
+            if last.starts is not None and last.starts.shape[1] == density.shared > 0:
+                nuts = replace(nuts, tune=short_tuning(self.tune), starts=last.starts)
+        elif folds is not None and self.draws is None:
+            nuts = replace(nuts, draws=fewest_draws(self.chains))
+        chains, lesson = self._run(
+            functools.partial(sample_density, density), nuts, len(density.initial_point)
+        )
+        if folds is not None and chains.ends is not None:
+            folds[repr(self)] = replace(lesson, starts=chains.ends[:, : density.shared])
+        return chains
+
+    def _nuts(self, rng: Seed) -> Nuts:
+        seed, draws = int(np.random.default_rng(rng).integers(2**63)), self.draws or FIRST_DRAWS
+        return Nuts(
+            chains=self.chains, tune=self.tune, draws=draws, target_accept=self.target_accept, seed=seed
+        )
+
+    def _run(self, sampler: Callable[[Nuts], Chains], nuts: Nuts, parameters: int) -> tuple[Chains, Nuts]:
+        if self.draws is None:
+            chains, nuts = until_converged(sampler, nuts, self.tune, parameters)
+        else:
+            chains = sampler(nuts)
+        return replace(chains, in_backtest=_EARLIER_FOLDS.get() is not None), nuts

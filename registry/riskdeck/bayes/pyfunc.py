@@ -23,10 +23,13 @@ def sample_density(density: Density, nuts: Nuts) -> Chains:
     from nutpie.compiled_pyfunc import from_pyfunc
 
     centre, jitter = density.initial_point, density.jitter
-    recorder = Recorder(density.variables(centre), nuts)
+    recorder, ends = Recorder(density.variables(centre), nuts), np.empty((nuts.chains, len(centre)))
 
-    def initial_point(seed: int) -> Array:
-        return centre + np.random.default_rng(seed).uniform(-jitter, jitter, len(centre))
+    def initial_point(chain: int, seed: int) -> Array:
+        point = centre + np.random.default_rng(seed).uniform(-jitter, jitter, len(centre))
+        if nuts.starts is not None:
+            point[: nuts.starts.shape[1]] = nuts.starts[chain]
+        return point
 
     def compiled(chain: int) -> Any:
         counter, placeholder = itertools.count(-nuts.tune), {"placeholder": np.zeros(1)}
@@ -35,6 +38,7 @@ def sample_density(density: Density, nuts: Nuts) -> Chains:
         def expand(point: Array) -> dict[str, Array]:
             if (draw := next(counter)) >= 0:
                 recorder.store(chain, draw, density.variables(point))
+                ends[chain] = point
             return placeholder
 
         return from_pyfunc(
@@ -44,11 +48,11 @@ def sample_density(density: Density, nuts: Nuts) -> Chains:
             [np.dtype(float)],
             [(1,)],
             list(placeholder),
-            make_initial_point_fn=initial_point,
+            make_initial_point_fn=functools.partial(initial_point, chain),
         )
 
     traces = nuts.traces(compiled, available_cores() if density.parallel else 1)
-    return recorder.chains([trace.sample_stats for trace in traces])
+    return recorder.chains([trace.sample_stats for trace in traces], ends)
 
 
 @functools.cache

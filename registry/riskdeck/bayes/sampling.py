@@ -1,5 +1,6 @@
 """Running nutpie's No-U-Turn sampler, and keeping no more of its draws than fits in memory."""
 
+import math
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
@@ -9,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from riskdeck.bayes.chains import Chains
+from riskdeck.bayes.density import FULL_DEPTH
 from riskdeck.limits import available_cores
 from riskdeck.storage.arrays import Array
 
 _LARGE_VARIABLE = 256
-_THINNED_DRAWS = 1000
+THINNED_DRAWS = 1000
 _THINNED_BYTES = 500_000_000
 _STATS = {
     "diverging": "diverging",
@@ -24,7 +26,7 @@ _STATS = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Nuts:
     """The settings of one attempt at sampling."""
 
@@ -33,6 +35,11 @@ class Nuts:
     draws: int
     target_accept: float
     seed: int
+    depth: int = FULL_DEPTH
+    starts: Array | None = None
+    """The leading coordinates of each chain's first point."""
+    earlier: Chains | None = None
+    """Chains that these draws are appended to."""
 
     def traces(self, compiled: Callable[[int], Any], threads: int) -> Iterator[Any]:
         """Sample ``compiled(chain)`` for each chain, ``threads`` at a time, and yield the traces in order."""
@@ -42,6 +49,7 @@ class Nuts:
         def start(chain: int) -> Any:
             seed = int(np.random.default_rng([self.seed, chain]).integers(2**63))
             settings = {"tune": self.tune, "draws": self.draws, "target_accept": self.target_accept}
+            settings |= {"maxdepth": self.depth, "save_warmup": False}
             # A blocking call would swallow Ctrl-C and return the unfinished chain as a result.
             return nutpie.sample(
                 compiled(chain), chains=1, cores=1, progress_bar=False, blocking=False, seed=seed, **settings
@@ -71,30 +79,48 @@ class Recorder:
         example = {name: value for name, value in example.items() if name[0] != "_"}
         self._large = {name for name, value in example.items() if np.size(value) > _LARGE_VARIABLE}
         bytes_a_draw = 4 * sum(example[name].size for name in self._large)
-        affordable = min(_THINNED_DRAWS, _THINNED_BYTES // max(bytes_a_draw, 1))
-        self._kept = min(nuts.draws, max(affordable // nuts.chains, 4))
-        self._step = nuts.draws // self._kept
+        affordable = min(THINNED_DRAWS, _THINNED_BYTES // max(bytes_a_draw, 1))
+        most, earlier = max(affordable // nuts.chains, 4), nuts.earlier
+        if earlier is None:
+            self._kept, self._length, self._first = min(nuts.draws, most), nuts.draws, 0
+            self._step = nuts.draws // self._kept
+        else:
+            # Thinned draws must stay evenly spaced, which may cost a few draws at the end of each part.
+            step = earlier.length // earlier.kept
+            self._first = step * earlier.kept
+            stride = math.ceil((self._first + nuts.draws) / (step * most))
+            self._step = step * stride
+            self._kept = (self._first + nuts.draws) // self._step
+            self._length = self._kept * self._step
         self._draws = {
             name: np.full((nuts.chains, self._kept, *value.shape), np.nan, np.float32)
             if name in self._large
-            else np.full((nuts.chains, nuts.draws, *np.shape(value)), np.nan)
+            else np.full((nuts.chains, self._length, *np.shape(value)), np.nan)
             for name, value in example.items()
         }
+        self._stats: dict[str, list[Array]] = {name: [] for name in _STATS}
+        if earlier is not None:
+            for name, draws in self._draws.items():
+                old = earlier.draws[name][:, : self._first : stride if name in self._large else 1]
+                draws[:, : old.shape[1]] = old[:, : draws.shape[1]]
+            self._stats = {name: [earlier.stats[name][:, : self._first]] for name in _STATS}
 
     def store(self, chain: int, draw: int, variables: Mapping[str, Array]) -> None:
+        draw += self._first
         slot, remainder = divmod(draw, self._step)
         for name, draws in self._draws.items():
             if name not in self._large:
-                draws[chain, draw] = variables[name]
+                if draw < self._length:
+                    draws[chain, draw] = variables[name]
             elif remainder == 0 and slot < self._kept:
                 draws[chain, slot] = variables[name]
 
-    def chains(self, sample_stats: list[Any]) -> Chains:
-        stats = {
-            name: np.concatenate([each[key].to_numpy() for each in sample_stats])
-            for name, key in _STATS.items()
-        }
-        return Chains(self._draws, stats, self._kept)
+    def chains(self, sample_stats: list[Any], ends: Array | None = None) -> Chains:
+        stats = {}
+        for name, key in _STATS.items():
+            new = np.concatenate([each[key].to_numpy() for each in sample_stats])
+            stats[name] = np.hstack([*self._stats[name], new])[:, : self._length]
+        return Chains(self._draws, stats, self._kept, ends)
 
 
 def pymc_sampler(model: Any, jitter: bool = True) -> tuple[Callable[[Nuts], Chains], int]:

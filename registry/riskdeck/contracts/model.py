@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -54,6 +55,13 @@ class Model(Settings, ABC):
     @abstractmethod
     def fit(self, data: Any, rng: Seed = None) -> Fit:
         """Estimate from ``data`` without changing it. All randomness comes from ``default_rng(rng)``."""
+
+    def fold_fitter(self) -> Callable[[Any, Seed], Fit]:
+        """What a backtest calls in place of ``fit``. It may start each fit from the one that it made before.
+
+        A backtest keeps one only from an origin to a later one. It asks for a new one for any other fold.
+        """
+        return self.fit
 
     def unsuitable(self, data: Any) -> str | None:
         """Why these settings do not apply to this data, in which case a sweep skips and lists them."""

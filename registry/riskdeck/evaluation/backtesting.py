@@ -186,13 +186,17 @@ def _run_backtest(
 ) -> None:
     started = time.perf_counter()
     truths, outputs, unconverged, unscored = [], [], 0, 0
+    previous = None
     for fold, split in enumerate(backtest_splits(task, data, evaluation.backtest, seed)):
         kept = np.ones(len(split.truth), dtype=bool) if scored is None else rows_among(split.truth, scored)
         unscored += int((~kept).sum())
         if not kept.any():
             continue
+        if previous is None or not _is_later(task, evaluation.backtest, previous, split.truth):
+            fit_fold = evaluation.model.fold_fitter()
+        previous = split.truth
         try:
-            fit = evaluation.model.fit(split.train, _stream(seed, _FOLD_FIT, fold))
+            fit = fit_fold(split.train, _stream(seed, _FOLD_FIT, fold))
         except InputError as error:
             raise InputError(f"On the training data of backtest fold {fold}: {error}") from error
         unconverged += not fit.converged
@@ -228,6 +232,15 @@ def _run_backtest(
         evaluation.metrics["test.unscored"] = float(unscored)
     if unconverged:
         evaluation.warnings.append(f"{unconverged} of the backtest's {len(truths)} fits did not converge.")
+
+
+def _is_later(task: Task, backtest: Backtest, earlier: pd.DataFrame, truth: pd.DataFrame) -> bool:
+    """Whether the fold with this ``truth`` has a later origin, and so may know all that the other one did.
+
+    Later tested periods alone do not show it: folds that leave out a period each train on the future.
+    """
+    by_origin = task.reuses_fits or backtest.with_defaults(kind="holdout").kind in ("expanding", "rolling")
+    return by_origin and "period" in truth and bool(earlier["period"].min() < truth["period"].min())
 
 
 def predicted_table(

@@ -36,7 +36,7 @@ class GroupMeans(BayesianModel):
         def variables(point):
             return {"mean": point[0], "groups": point[0] + point[1:]}
 
-        return Density(log_density, variables, np.zeros(1 + len(data)), parallel=True)
+        return Density(log_density, variables, np.zeros(1 + len(data)), parallel=True, shared=1)
 
     def fit(self, data, rng=None):
         return self.sample_posterior(data, rng, required=("mean",))
@@ -71,6 +71,23 @@ def assert_conjugate(chains, y, prior_sd=2):
     assert summary["sd"] == pytest.approx(precision**-0.5, rel=0.08)
     assert chains.pooled("groups").mean(axis=0) == pytest.approx((mean + y) / 2, abs=0.15)
     assert set(chains.draws) == {"mean", "groups"}
+
+
+def test_a_fold_starts_where_the_last_ended_and_finds_its_own_posterior(monkeypatch):
+    asked, sample = [], pyfunc.sample_density
+    monkeypatch.setattr(
+        "riskdeck.bayes.model.sample_density", lambda *both: asked.append(both[1]) or sample(*both)
+    )
+    fit, later = GroupMeans().fold_fitter(), observations(12) + 5
+    first = fit(observations(8), 0)
+    assert (asked[0].tune, asked[0].starts) == (400, None)
+    asked.clear()
+    chains = fit(later, 1)
+    assert asked[0].tune == 100 and np.array_equal(asked[0].starts, first.ends[:, :1])
+    assert_conjugate(chains, later)
+    asked.clear()
+    assert chains.in_backtest and not GroupMeans().fit(later, 1).in_backtest
+    assert (asked[0].tune, asked[0].draws, asked[0].starts) == (400, 1000, None)
 
 
 def test_large_variables_are_thinned_in_step_with_small_ones():

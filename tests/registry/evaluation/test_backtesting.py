@@ -5,6 +5,7 @@ import pytest
 
 from processes import run
 from riskdeck import Backtest, InputError, evaluate
+from riskdeck.evaluation import backtesting
 
 
 def test_the_backtest_scores_forecasts_made_from_the_past_alone(toy):
@@ -15,6 +16,39 @@ def test_the_backtest_scores_forecasts_made_from_the_past_alone(toy):
     assert [fold["crps"] for fold in result.fold_metrics] == result.predictions["crps"].tolist()
     assert result.metrics["train.rmse"] == pytest.approx(data.level.std())
     assert result.metrics["estimate.mu"] == pytest.approx(data.level.mean())
+
+
+def lengths_seen_by_each_fitter(toy, monkeypatch, backtest):
+    seen = []
+
+    def fold_fitter(model):
+        seen.append(own := [])
+        return lambda data, rng: own.append(len(data.level)) or model.fit(data, rng)
+
+    monkeypatch.setattr(toy.Mean, "fold_fitter", fold_fitter)
+    evaluate(toy.Mean(), toy.SimulatedLevels().load(), backtest)
+    return seen
+
+
+def test_a_fold_may_start_from_earlier_origins_and_never_from_the_whole_fit(toy, monkeypatch):
+    backtest = Backtest(kind="expanding", horizon=1, origins=3)
+    assert lengths_seen_by_each_fitter(toy, monkeypatch, backtest) == [[27, 28, 29]]
+
+
+def test_no_later_fit_reaches_an_earlier_fold(toy, monkeypatch):
+    splits = backtesting.backtest_splits
+    monkeypatch.setattr(backtesting, "backtest_splits", lambda *given: list(splits(*given))[::-1])
+    backtest = Backtest(kind="expanding", horizon=1, origins=3)
+    assert lengths_seen_by_each_fitter(toy, monkeypatch, backtest) == [[29], [28], [27]]
+
+
+def test_folds_that_are_not_known_to_be_origins_share_nothing(toy, monkeypatch):
+    splits, origins = backtesting.backtest_splits, Backtest(kind="expanding", horizon=1, origins=3)
+    monkeypatch.setattr(
+        backtesting, "backtest_splits", lambda task, data, _, seed: splits(task, data, origins, seed)
+    )
+    for backtest in (Backtest(kind="folds"), Backtest()):
+        assert lengths_seen_by_each_fitter(toy, monkeypatch, backtest) == [[27], [28], [29]]
 
 
 def test_without_a_backtest_there_are_no_test_metrics(toy):

@@ -31,7 +31,7 @@ def sv_density(returns: Array, sd: float) -> Density:
         return scalars | {"log_variance": h[: len(returns)] + shift}
 
     start = np.r_[0, math.log(_PHI_PRIOR[0] / _PHI_PRIOR[1]), math.log(0.2), 0, np.zeros(posterior.size)]
-    return Density(posterior.log_density, variables, start, jitter=0.5)
+    return Density(posterior.log_density, variables, start, jitter=0.5, shared=3)
 
 
 class _Posterior:

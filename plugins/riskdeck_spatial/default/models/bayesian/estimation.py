@@ -27,10 +27,11 @@ def fit_pooled(model: BayesLogit, data: DefaultData, rng: Seed) -> BayesLogitFit
     preparation = model.prepare(data)
     covariates, outcome = preparation.apply(data.covariates[data.observed]), data.outcome[data.observed]
     chains = model.sample_posterior(data, rng, tuple(model.priors()))
+    terms = _regression(chains, covariates).log_likelihood(2 * outcome - 1)
     posterior = Posterior.from_draws(
         _scalars(chains, preparation),
         stats=chains.stats,
-        log_likelihood=_regression(chains, covariates).log_likelihood(2 * outcome - 1),
+        log_likelihood=None if chains.in_backtest else terms,
     )
     return BayesLogitFit(recent=data, **_results(model, preparation, posterior, covariates, outcome))
 
@@ -124,7 +125,7 @@ def _with_effects(
         dims={"effect": ["firm"], "level": ["period"]},
         coords={"firm": training.ids[by_id]} | ({} if periods is None else {"period": periods}),
         stats=chains.stats,
-        log_likelihood=log_likelihood,
+        log_likelihood=None if chains.in_backtest else log_likelihood,
         megabytes=model.posterior_mb,
     )
 

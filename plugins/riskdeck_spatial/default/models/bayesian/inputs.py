@@ -13,6 +13,7 @@ from riskdeck_spatial.default.models.bayesian.kernels import LOGISTIC_VARIANCE
 from riskdeck_spatial.default.models.bayesian.log_determinant import log_determinant_table
 from riskdeck_spatial.default.models.bayesian.observations import Observations
 from riskdeck_spatial.default.models.bayesian.pilot import (
+    PanelPilot,
     covariance_root,
     cross_section_pilot,
     panel_pilot,
@@ -31,7 +32,7 @@ def pooled_density(covariates: Array, outcome: Array, priors: Priors) -> Density
     inputs = {"design": design.T, "signs": 2 * outcome - 1, "beta_mean": mean, "beta_sd": sd}
     inputs |= {"pilot_beta": mode, "beta_root": covariance_root(precision)}
     shapes = {"intercept": (), "beta": covariates.shape[1:]}
-    return compiling.bind(logistic.pooled_density, inputs, shapes, np.zeros(len(mode)))
+    return compiling.bind(logistic.pooled_density, inputs, shapes, np.zeros(len(mode)), shared=len(mode))
 
 
 def _design_and_prior(covariates: Array, priors: Priors) -> tuple[Array, Array, Array]:
@@ -72,7 +73,7 @@ def cross_section_density(training: Observations, priors: Priors) -> Density:
     shapes |= {"beta": (len(mean) - 1,), "effect": (graph.size,), "_amplitudes": eigenvalues.shape}
     zeros = np.zeros(1 + len(mean) + len(modes) + graph.size)
     start = np.r_[scipy.special.logit(0.6), np.log(typical_variance), zeros]
-    return compiling.bind(cross_section.cross_section_density, inputs, shapes, start)
+    return compiling.bind(cross_section.cross_section_density, inputs, shapes, start, shared=2)
 
 
 def panel_density(training: Observations, priors: Priors) -> Density:
@@ -80,14 +81,12 @@ def panel_density(training: Observations, priors: Priors) -> Density:
     from riskdeck_spatial.default.models.bayesian.kernels import compiling, panel
 
     beta_mean, beta_sd = priors["beta"]
-    pilot = panel_pilot(training, training.graph.degrees, beta_sd, priors["tau"])
-    periods, count, static = len(pilot.levels), len(pilot.beta), "gamma" not in priors
+    static, size = "gamma" not in priors, training.graph.size
+    pilot = panel_pilot(training, training.graph.degrees, beta_sd, priors["tau"], static)
+    periods, count = len(pilot.levels), len(pilot.beta)
+    hyperparameters, slices = ("alpha", "tau", "gamma", "rho", "sigma2"), 1 if static else periods
     inputs = _field_inputs(training, training.graph.degrees + static * pilot.information / pilot.tau)
-    hyperparameters, slices, size = (
-        ("alpha", "tau", "gamma", "rho", "sigma2"),
-        1 if static else periods,
-        training.graph.size,
-    )
+    inputs |= _wave_inputs(training, pilot, slices)
     inputs |= {
         "priors": np.array([priors.get(name, (1.0, 1.0)) for name in hyperparameters]),
         "design": (training.covariates - pilot.centres[training.period]).T,
@@ -97,12 +96,8 @@ def panel_density(training: Observations, priors: Priors) -> Density:
         "centres": pilot.centres,
         "times": np.arange(1.0, periods + 1) * ("trend" in priors),
         "level_priors": np.array([priors["intercept"], priors.get("trend", (0.0, 1.0))]),
-        "slices": slices,
-        "information": pilot.information * static,
-        "scores": pilot.scores * static,
-        "score_slopes": pilot.score_slopes * static,
         "pooling": pilot.information / pilot.information.sum(),
-        "effect_to_noise": 0.0 if static else 1 / (np.median(training.graph.degrees) * LOGISTIC_VARIANCE),
+        "linked_share": np.average(training.graph.linked, weights=pilot.information + 1e-9),
         "pilot_beta": pilot.beta,
         "beta_root": covariance_root(pilot.precision),
         "beta_mean": np.full(count, beta_mean),
@@ -112,9 +107,39 @@ def panel_density(training: Observations, priors: Priors) -> Density:
     scalars = [name if name in priors else f"_{name}" for name in (*hyperparameters, "intercept", "trend")]
     shapes: dict[str, tuple[int, ...]] = dict.fromkeys(scalars, ())
     shapes |= {"beta": (count,), "level": (periods,), "effect": (size,) if static else (periods, size)}
+    shapes["_common"] = (slices,)
     alpha, gamma, rho = scipy.special.logit([0.6, 0.7, 0.6])
     start = [alpha, np.log(pilot.tau), gamma, rho, -np.log(0.3), *np.zeros(2 + slices + count), *pilot.levels]
-    return compiling.bind(panel.panel_density, inputs, shapes, np.r_[start, np.zeros(slices * size)])
+    point = np.r_[start, np.zeros(slices * size)]
+    if static:
+        return compiling.bind(panel.panel_density, inputs, shapes, point, shared=5)
+    explained = inputs["effect_to_noise"] / (inputs["effect_to_noise"] + pilot.tau)
+    point[[0, 2]] += explained * np.array([panel.ALPHA_RIDGE, panel.GAMMA_RIDGE])
+    # τ gains no more from a trajectory after half a turn, which for n standard normals takes 2 n^¼ steps.
+    depth = max(4, round(np.log2(2 * len(point) ** 0.25)))
+    return compiling.bind(panel.panel_density, inputs, shapes, point, shared=5, depth=depth)
+
+
+def _wave_inputs(training: Observations, pilot: PanelPilot, count: int) -> dict[str, Any]:
+    """``count`` cosine waves over the periods, and what the outcomes say about each firm's amplitudes."""
+    graph, waves = training.graph, scipy.fft.dct(np.eye(count), axis=0, norm="ortho")
+    scores, dynamic = np.zeros((count, graph.size)), count > 1
+    scores[np.minimum(training.period, count - 1), training.node] = pilot.residuals
+    scores = waves @ scores
+    later_scores = scores / graph.degrees @ scipy.sparse.tril(graph.weights, format="csr")
+    scores[0] = pilot.scores * waves[0, 0]
+    return {
+        "waves": np.pad(waves, ((0, 0), (0, 3))),
+        "by_period": np.pad(waves.T, ((0, 0), (0, 3))),
+        "roughness": np.c_[(np.diff(waves) ** 2).sum(axis=1), waves[:, 0] ** 2 + waves[:, -1] ** 2],
+        "information": pilot.information / count,
+        "scores": scores,
+        "score_slopes": pilot.score_slopes * waves[0, 0],
+        "later_scores": dynamic * later_scores,
+        "typical_information": dynamic * pilot.information.sum() / count / graph.degrees.sum(),
+        "effect_to_noise": dynamic / (np.median(graph.degrees) * LOGISTIC_VARIANCE),
+        "unexplained": 1 - LOGISTIC_VARIANCE * np.average(pilot.weights, weights=pilot.weights),
+    }
 
 
 def _field_inputs(training: Observations, precisions: Array) -> dict[str, Any]:

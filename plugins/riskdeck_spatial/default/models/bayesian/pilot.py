@@ -76,12 +76,18 @@ class PanelPilot:
     information: Array
     scores: Array
     score_slopes: Array
+    residuals: Array
+    weights: Array
+    """Each row's score and information."""
 
 
 def panel_pilot(
-    training: Observations, degrees: Array, beta_sd: float, tau_prior: tuple[float, float]
+    training: Observations, degrees: Array, beta_sd: float, tau_prior: tuple[float, float], static: bool
 ) -> PanelPilot:
-    """Penalised quasi-likelihood with independent firm effects, by Newton steps on one block at a time."""
+    """Penalised quasi-likelihood with independent firm effects, by Newton steps on one block at a time.
+
+    Unless the effects are ``static`` they are left at 0, which gives the marginal logit.
+    """
     periods, firms, outcome, x = training.period, training.node, training.outcome, training.covariates
     count, size = int(periods.max()) + 1, len(degrees)
     overall = scipy.special.logit(outcome.mean())
@@ -102,8 +108,8 @@ def panel_pilot(
         residual, weight = _residuals_and_weights(predictor, outcome)
         information = np.bincount(firms, weight, size)
         scores = np.bincount(firms, residual, size) + information * effects
-        if sweep >= 2:
-            tau = _likeliest_tau(information, scores, degrees, tau_prior)
+        tau = _likeliest_tau(information, scores, degrees, tau_prior)
+        if static and sweep >= 2:
             change = np.clip(scores / (information + tau * degrees) - effects, -_LONGEST_STEP, _LONGEST_STEP)
             effects, predictor = effects + change, predictor + change[firms]
 
@@ -112,7 +118,9 @@ def panel_pilot(
     precision = (centred.T * weight) @ centred + np.eye(len(beta)) / beta_sd**2
     precision += between.T @ between / _LEVEL_VARIANCE - (slopes / (information + tau * degrees)) @ slopes.T
     levels = np.where(mass < 1e-8, overall, levels)
-    return PanelPilot(tau, beta, precision, levels, centres, information, scores - beta @ slopes, slopes)
+    return PanelPilot(
+        tau, beta, precision, levels, centres, information, scores - beta @ slopes, slopes, residual, weight
+    )
 
 
 def _residuals_and_weights(predictor: Array, outcome: Array) -> tuple[Array, Array]:

@@ -58,10 +58,10 @@ def field_density(
 
 
 @kernel
-def add_common(effects: Array, factor: float, field: Array, common: float, shares: Array) -> None:
-    """Add a multiple of φ = ψ + m to ``effects``."""
-    for k in range(len(field)):
-        effects[k] += factor * (field[k] + (common if shares[k] > 0 else 0.0))
+def add_common(effects: Array, common: float, shares: Array) -> None:
+    """Add m to the linked firms' ``effects``."""
+    for k in range(len(effects)):
+        effects[k] += common if shares[k] > 0 else 0.0
 
 
 @kernel

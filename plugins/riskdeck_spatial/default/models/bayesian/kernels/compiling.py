@@ -38,7 +38,11 @@ def entry_point(function: Callable[..., tuple[float, Array]]) -> Any:
 
 
 def bind(
-    compiled: Any, inputs: Mapping[str, Any], shapes: Mapping[str, tuple[int, ...]], initial_point: Array
+    compiled: Any,
+    inputs: Mapping[str, Any],
+    shapes: Mapping[str, tuple[int, ...]],
+    initial_point: Array,
+    **hints: int,
 ) -> Density:
     """An entry point with its ``inputs``, taken by name. ``shapes`` lays out the variables that it fills."""
     # Writable C-ordered copies: Numba would compile again for any other kind of array.
@@ -60,4 +64,4 @@ def bind(
         with FileLock(Path(compiled.stats.cache_path) / "compile.lock"):
             log_density(initial_point)
     parallel = len(inputs["signs"]) + len(initial_point) >= _PARALLEL_SIZE
-    return Density(log_density, variables, initial_point, parallel=parallel)
+    return Density(log_density, variables, initial_point, parallel=parallel, **hints)

@@ -164,7 +164,8 @@ def cross_section_density(
             add_multiple(effects, amplitudes[j], projections[j])
         for k in range(size):
             effects[k] /= degrees[k]
-        add_common(effects, 1.0, field, common, shares)
+        add_multiple(effects, 1.0, field)
+        add_common(effects, common, shares)
         variables[0], variables[1] = alpha, tau
         copy_into(variables, 2, own)
         copy_into(variables, 2 + count, effects)

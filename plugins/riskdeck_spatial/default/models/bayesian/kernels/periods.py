@@ -37,7 +37,7 @@ def levels_density(
     for t in range(count):
         effects[t] = levels[t] - intercept - trend * times[t]
     for t in range(count):
-        gradient[t] = -_precision_row(effects, t, rho)[0] / variance
+        gradient[t] = -precision_row(effects, t, rho)[0] / variance
     square, square_slope = _bilinear_form(effects, effects, rho)
     first_gap, second_gap = intercept - priors[0, 0], trend - priors[1, 0]
     penalty = first_prior * first_gap * first_gap + second_prior * second_gap * second_gap
@@ -57,7 +57,7 @@ def levels_density(
 
 
 @strict_kernel
-def _precision_row(values: Array, t: int, rho: float) -> tuple[float, float]:
+def precision_row(values: Array, t: int, rho: float) -> tuple[float, float]:
     """Entry t of Pv, with P the precision of a stationary AR(1) of unit shocks, and its derivative in ρ."""
     beside, inner = 0.0, -1.0
     if t > 0:
@@ -72,6 +72,6 @@ def _bilinear_form(left: Array, right: Array, rho: float) -> tuple[float, float]
     """u'Pv and its derivative in ρ."""
     total, slope = 0.0, 0.0
     for t in range(len(left)):
-        row, row_slope = _precision_row(right, t, rho)
+        row, row_slope = precision_row(right, t, rho)
         total, slope = total + left[t] * row, slope + left[t] * row_slope
     return total, slope

@@ -54,10 +54,12 @@ def compiled(model):
 def natural(density, point, training):
     """The model's parameters at a point of the sampler, with those that only the sampler has."""
     values = dict(density.variables(point))
-    if "alpha" in values:
-        raw = point[7 : 7 + len(np.atleast_2d(values["effect"]))] if "level" in values else point[2:3]
-        volume = training.graph.weights.sum()
-        values["common"] = raw * np.sqrt(values["alpha"] / (1 - values["alpha"]) / values["tau"] / volume)
+    if "_common" in values:
+        path, gamma = values.pop("_common"), values.get("gamma", 0.0)
+        values["common"] = np.r_[path[0], (path[1:] - gamma * path[:-1]) / np.sqrt(1 - gamma**2)]
+    elif "alpha" in values:
+        variance = values["alpha"] / (1 - values["alpha"]) / values["tau"] / training.graph.weights.sum()
+        values["common"] = point[2:3] * np.sqrt(variance)
     return values
 
 

@@ -10,7 +10,7 @@ from processes import ROOT
 from riskdeck import Backtest
 from riskdeck.metrics import auc
 from riskdeck_spatial import Edges, Firms, Logit
-from riskdeck_spatial.default.models.bayesian import Ast, AstTrend, Car, SimulatedCar
+from riskdeck_spatial.default.models.bayesian import Ast, AstDynamic, AstTrend, Car, SimulatedCar
 
 pytestmark = pytest.mark.system
 
@@ -22,6 +22,14 @@ def test_ast_converges_with_default_settings_and_recovers_the_truth(graph):
     source = SimulatedCar(periods=10, graph=graph)
     fit = Ast().fit(source.load(), 0)
     assert fit.converged and fit.posterior.diagnostics["divergences"] == 0
+    errors = (fit.estimates["estimate"] - pd.Series(source.parameters())) / fit.estimates["se"]
+    assert errors.abs().max() < 3
+
+
+def test_ast_dynamic_converges_with_default_settings_where_alpha_may_be_next_to_one():
+    source = SimulatedCar(scenario="dynamic", firms=300, periods=8, graph="scale_free", intercept=-2, seed=1)
+    fit = AstDynamic().fit(source.load(), 0)
+    assert fit.converged and fit.estimates.loc["alpha", "upper"] > 0.99
     errors = (fit.estimates["estimate"] - pd.Series(source.parameters())) / fit.estimates["se"]
     assert errors.abs().max() < 3
 

@@ -166,6 +166,24 @@ def test_a_backtest_of_every_panel_model_compiles_nothing_more(ast):
     assert len(panel_density.signatures) == 1
 
 
+def test_warm_folds_forecast_as_cold_fits_do_and_know_nothing_of_later_periods(monkeypatch):
+    data, backtest = SimulatedCar(firms=36, periods=6).load(), Backtest(origins=2, horizon=1)
+
+    def by_fold(data):
+        table = riskdeck.evaluate(Ast(chains=2, draws=300, tune=120), data, backtest).predictions
+        return [rows for _, rows in table.groupby("fold")]
+
+    first, warm = by_fold(data)
+    other = by_fold(replace(data, outcome=np.where(data.period >= 4, 1 - data.outcome, data.outcome)))
+    assert other[0]["prediction"].equals(first["prediction"])
+    assert not other[1]["prediction"].equals(warm["prediction"])
+    monkeypatch.setattr(Ast, "fold_fitter", lambda model: model.fit)
+    cold = by_fold(data)[1]
+    # The Monte Carlo error of the difference, if each side's 600 draws are worth half as many.
+    error = (cold["upper"] - cold["lower"]) / 3.29 * np.sqrt(2 / 300)
+    assert 0 < ((warm["prediction"] - cold["prediction"]).abs() / error).max() < 4
+
+
 def test_a_panel_needs_no_covariates_and_may_have_a_period_without_outcomes():
     data = SMALL.load()
     outcome = np.where(data.period == 2, np.nan, data.outcome)
