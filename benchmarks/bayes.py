@@ -13,11 +13,11 @@ from riskdeck_spatial import Ast, AstDynamic, BayesLogit, Car, Edges, Firms, Sim
 from riskdeck_volatility import BayesSV, SimulatedIndex
 
 
-def measure(label, model, data):
+def measure(label, model, data, seed=0):
     """CPU seconds of a whole fit, and its smallest bulk ESS."""
     replace(model, tune=20, draws=10).fit(data, 0)
     started = time.process_time()
-    diagnostics = model.fit(data, 0).posterior.diagnostics
+    diagnostics = model.fit(data, seed).posterior.diagnostics
     seconds = time.process_time() - started
     report(f"{label}: the fit", seconds, "CPU s")
     report(f"{label}: largest R-hat", diagnostics["rhat_max"], "", at_most=1.01)
@@ -42,10 +42,13 @@ def main() -> None:
         firms = Firms(
             path=path, id="id", target="y1", covariates=("flood_depth", "log_medinc"), network=network
         )
-        measure("car on the New Orleans firms", Car(), firms.load())
+        seconds, ess = measure("car on the New Orleans firms", Car(), firms.load())
+        report("car on the New Orleans firms: ESS a CPU second", ess / seconds, "/s", at_least=14)
     data = SimulatedCar(scenario="dynamic", firms=400, periods=10).load()
-    ratio = measure("ast_dynamic", AstDynamic(), data)[0] / measure("ast on the same data", Ast(), data)[0]
-    report("ast_dynamic: time over that of ast", ratio, "x", at_most=3)
+    # Whether the first 1,000 draws are enough depends on the seed.
+    dynamic = sum(measure(f"ast_dynamic, seed {seed}", AstDynamic(), data, seed)[0] for seed in range(3))
+    static = sum(measure(f"ast on the same data, seed {seed}", Ast(), data, seed)[0] for seed in range(3))
+    report("ast_dynamic: time over that of ast", dynamic / static, "x", at_most=3)
 
 
 if __name__ == "__main__":
