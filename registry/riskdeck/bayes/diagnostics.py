@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
-from riskdeck.bayes.libraries import load_arviz
+from riskdeck.bayes.libraries import uncompiled_arviz
 from riskdeck.storage.arrays import Array
 
 _MAX_RHAT = 1.01
@@ -18,11 +18,10 @@ _MAX_LATENT_RHAT = 1.1
 
 def summarise(scalars: Mapping[str, Array]) -> pd.DataFrame:
     """A row for each scalar: moments, quantiles, rank-normalised R-hat and effective sample sizes."""
-    arviz = load_arviz()
     rows = {}
     for name, values in scalars.items():
         lower, median, upper = np.quantile(values, [0.025, 0.5, 0.975])
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), uncompiled_arviz() as arviz:
             rows[name] = {
                 "mean": values.mean(),
                 "sd": values.std(ddof=1),
@@ -48,7 +47,8 @@ def diagnose(summary: pd.DataFrame, arrays: Iterable[Array], stats: Mapping[str,
     if "diverging" in stats:
         diagnostics["divergences"] = stats["diverging"].sum()
     if "energy" in stats:
-        diagnostics["bfmi_min"] = load_arviz().bfmi(stats["energy"]).min()
+        with uncompiled_arviz() as arviz:
+            diagnostics["bfmi_min"] = arviz.bfmi(stats["energy"]).min()
     return {name: float(value) for name, value in diagnostics.items()}
 
 

@@ -2,6 +2,8 @@
 
 import importlib
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 
 
@@ -13,6 +15,17 @@ def load_arviz() -> ModuleType:
         except FileNotFoundError:
             # Processes that import it together race to rename the date stamp of its daily notice.
             return importlib.import_module("arviz")
+
+
+@contextmanager
+def uncompiled_arviz() -> Iterator[ModuleType]:
+    """ArviZ without Numba, with which it would compile its variance again in every process."""
+    arviz = load_arviz()
+    before, arviz.Numba.numba_flag = arviz.Numba.numba_flag, False
+    try:
+        yield arviz
+    finally:
+        arviz.Numba.numba_flag = before
 
 
 def load_pymc() -> ModuleType:

@@ -40,7 +40,7 @@ class BayesianModel(Model):
         smaller steps, if those do not converge. A backtest's fold may stop sooner, once it has converged
         and has 1,000 draws in all.
     tune : int
-        Tuning draws a chain. A fold that starts from the previous origin's chains takes a quarter.
+        Tuning draws a chain. A fold that starts from the previous origin's chains takes an eighth.
     target_accept : float
         Nearer 1 takes smaller steps: slower, with fewer divergences.
     posterior_mb : float

@@ -1,7 +1,8 @@
 """Sampling a ``Density``: the only use of an interface that nutpie does not document.
 
-It relies on ``nutpie.compiled_pyfunc.from_pyfunc``, and on nutpie expanding each draw once, in order and
-from the first tuning draw on. ``pyfunc_fault`` tries both, so that a model can fall back to ``to_pymc``.
+It relies on ``nutpie.compiled_pyfunc.from_pyfunc``, on the raw trace's Arrow tables, and on nutpie expanding
+each draw once, in order and from the first tuning draw on. ``pyfunc_fault`` tries all three, so that a model
+can fall back to ``to_pymc``.
 """
 
 import functools
@@ -51,8 +52,9 @@ def sample_density(density: Density, nuts: Nuts) -> Chains:
             make_initial_point_fn=functools.partial(initial_point, chain),
         )
 
-    traces = nuts.traces(compiled, available_cores() if density.parallel else 1)
-    return recorder.chains([trace.sample_stats for trace in traces], ends)
+    traces = nuts.traces(compiled, available_cores() if density.parallel else 1, raw=True)
+    # Turning a trace into ArviZ's form would take a sixth of a short run's time.
+    return recorder.chains([trace.get_arrow_trace()[1][0].slice(nuts.tune) for trace in traces], ends)
 
 
 @functools.cache

@@ -23,7 +23,7 @@ _MOST_WORK = 6e9
 
 def short_tuning(tune: int) -> int:
     """Enough for chains that start in or near the posterior."""
-    return max(tune // 4, 20)
+    return max(tune // 8, 20)
 
 
 def fewest_draws(chains: int) -> int:
@@ -71,7 +71,7 @@ def until_converged(
                 break
             continuations += 1
             onward = replace(nuts, starts=chains.ends, earlier=chains, seed=nuts.seed + continuations)
-            chains = sampler(replace(onward, draws=more, tune=min(tune, short_tuning(max(tune, more)))))
+            chains = sampler(replace(onward, draws=more, tune=min(tune, max(short_tuning(tune), more // 4))))
     return chains, replace(nuts, draws=chains.length)
 
 

@@ -41,7 +41,7 @@ class Nuts:
     earlier: Chains | None = None
     """Chains that these draws are appended to."""
 
-    def traces(self, compiled: Callable[[int], Any], threads: int) -> Iterator[Any]:
+    def traces(self, compiled: Callable[[int], Any], threads: int, raw: bool = False) -> Iterator[Any]:
         """Sample ``compiled(chain)`` for each chain, ``threads`` at a time, and yield the traces in order."""
         import nutpie
         from threadpoolctl import threadpool_limits
@@ -49,7 +49,7 @@ class Nuts:
         def start(chain: int) -> Any:
             seed = int(np.random.default_rng([self.seed, chain]).integers(2**63))
             settings = {"tune": self.tune, "draws": self.draws, "target_accept": self.target_accept}
-            settings |= {"maxdepth": self.depth, "save_warmup": False}
+            settings |= {"maxdepth": self.depth, "save_warmup": False, "return_raw_trace": raw}
             # A blocking call would swallow Ctrl-C and return the unfinished chain as a result.
             return nutpie.sample(
                 compiled(chain), chains=1, cores=1, progress_bar=False, blocking=False, seed=seed, **settings
@@ -118,7 +118,7 @@ class Recorder:
     def chains(self, sample_stats: list[Any], ends: Array | None = None) -> Chains:
         stats = {}
         for name, key in _STATS.items():
-            new = np.concatenate([each[key].to_numpy() for each in sample_stats])
+            new = np.vstack([np.asarray(each[key]) for each in sample_stats])
             stats[name] = np.hstack([*self._stats[name], new])[:, : self._length]
         return Chains(self._draws, stats, self._kept, ends)
 

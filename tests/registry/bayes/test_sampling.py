@@ -83,7 +83,7 @@ def test_a_fold_starts_where_the_last_ended_and_finds_its_own_posterior(monkeypa
     assert (asked[0].tune, asked[0].starts) == (400, None)
     asked.clear()
     chains = fit(later, 1)
-    assert asked[0].tune == 100 and np.array_equal(asked[0].starts, first.ends[:, :1])
+    assert asked[0].tune == 50 and np.array_equal(asked[0].starts, first.ends[:, :1])
     assert_conjugate(chains, later)
     asked.clear()
     assert chains.in_backtest and not GroupMeans().fit(later, 1).in_backtest
