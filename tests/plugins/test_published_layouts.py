@@ -198,7 +198,7 @@ def test_mortality_as_rates_as_ages_by_years_and_in_periods(suggested):
 def test_networks_are_joined_by_id(tmp_path):
     firms = pd.DataFrame({"id": ["30", "4", "12"], "x": [30.0, 4, 12], "default": [0, 1, 0]})
     (tmp_path / "w.gal").write_text("0 3 firms id\n12 1\n30\n4 2\n12 30\n30 1\n4\n")
-    (tmp_path / "w.gwt").write_text("0 3 firms id\n12 30 2.0\n4 12 1.0\n4 30 1.0\n30 4 5.0\n")
+    (tmp_path / "w.gwt").write_text("0 3 firms id\n12 30 2.0\n4 12 1.0\n  \n4 30 1.0\n30 4 5.0\n\n")
     (tmp_path / "w.csv").write_text("firm,4,30,12\n12,0,1,0\n4,0,1,1\n30,1,0,0\n")
     weights = libpysal.weights.W({12: [30], 4: [12, 30], 30: [4]})
     files = [Edges(path=str(tmp_path / f"w.{suffix}")) for suffix in ("gal", "gwt", "csv")]

@@ -161,8 +161,12 @@ def _weights(suffix: str) -> Callable[[bytes, Origin], pd.DataFrame]:
     def read(data: bytes, origin: Origin) -> pd.DataFrame:
         import libpysal
 
+        # In a GAL file, an empty line is the list of a firm that has no neighbours.
+        lines = [line for line in _text(data, origin).splitlines(True) if suffix == "gal" or line.strip()]
+        if not lines:
+            raise origin.error("the file is empty")
         with tempfile.TemporaryDirectory(prefix="riskdeck-") as folder:
-            (file := Path(folder, f"weights.{suffix}")).write_text(_text(data, origin), encoding="utf-8")
+            (file := Path(folder, f"weights.{suffix}")).write_text("".join(lines), encoding="utf-8")
             with (
                 contextlib.redirect_stdout(io.StringIO()),
                 contextlib.closing(libpysal.io.open(str(file))) as opened,
