@@ -11,7 +11,8 @@ import time
 from timing import report
 
 PRIORS = {"tau_prior": (2.0, 2.0), "sigma2_prior": (2.0, 2.0)}
-PEER_DRAWS = (1000, 2000, 4000)
+# With 1,000 draws a chain the peer does not converge.
+PEER_DRAWS = (2000, 4000, 8000)
 
 
 def ours(data):
