@@ -5,6 +5,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
-from timing import best_time, peak_gigabytes, report
+from timing import best_time, in_turns, peak_gigabytes, report, report_median
 
 from riskdeck import read_table
 
@@ -70,13 +71,14 @@ def main() -> None:
         for style in ("plain", "european"):
             path = folder / f"{style}{FIRMS}.csv"
             seconds, memory, total = apart(measure, ours, path)
-            peer_seconds, peer_memory, peer_total = apart(measure, with_pandas, path)
+            _, peer_memory, peer_total = apart(measure, with_pandas, path)
+            times = apart(in_turns, partial(ours, path), partial(with_pandas, path))
             np.testing.assert_allclose(total, peer_total, rtol=1e-9)
             small_seconds, small_memory, _ = apart(measure, ours, folder / f"{style}{FIRMS // 10}.csv")
             what = f"{style} CSV, {FIRMS * QUARTERS:,} rows, {path.stat().st_size / 1e6:.0f} MB"
-            report(f"{what}: riskdeck", seconds, "s")
-            report(f"{what}: pandas", peer_seconds, "s")
-            report(f"{what}: time over pandas'", seconds / peer_seconds, "x", at_most=1)
+            report(f"{what}: riskdeck", np.median(times[:, 0]), "s")
+            report(f"{what}: pandas", np.median(times[:, 1]), "s")
+            report_median(f"{what}: time over pandas'", times[:, 0] / times[:, 1], at_most=1)
             report(f"{what}: riskdeck's memory", memory, "GB")
             report(f"{what}: pandas' memory", peer_memory, "GB")
             report(f"{style} CSV: time for ten times the rows", seconds / small_seconds, "x", at_most=12)

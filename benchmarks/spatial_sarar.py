@@ -15,7 +15,7 @@ import pyarrow
 import pyarrow.csv
 import scipy
 from threadpoolctl import threadpool_limits
-from timing import best_time, peak_gigabytes, report
+from timing import in_turns, peak_gigabytes, report, report_median
 
 from riskdeck_spatial import SARAR, SimulatedRatings
 from riskdeck_spatial.rating.reading.grades import GRADES
@@ -60,17 +60,19 @@ def with_riskdeck(data):
     return lambda: SARAR(instrument_order=ORDER, isolated="zero").fit(replace(data)).rho
 
 
-def estimation(peer, seconds):
-    fit, found = (with_spreg if peer else with_riskdeck)(thesis_sized()), []
+def memory(fitter):
+    report(f"{fitter.__name__}: rho", fitter(thesis_sized())(), "")
+    report("  peak memory of the process", peak_gigabytes(), "GB")
+
+
+def estimation():
+    data = thesis_sized()
     # A BLAS thread that waits for work counts as CPU time.
     with threadpool_limits(1):
-        seconds.value = best_time(lambda: found.append(fit()), 2, time.process_time)
-    rho = found[0]
-    who = (
-        "spreg on the stacked sparse matrix, coefficients only" if peer else "our fit, with clustered errors"
-    )
-    report(f"{who} (rho = {rho:.5f})", seconds.value, "CPU s")
-    report("  peak memory of the process", peak_gigabytes(), "GB")
+        ours, theirs = in_turns(with_riskdeck(data), with_spreg(data), 5).T
+    report("our fit, with clustered errors", np.median(ours), "CPU s")
+    report("spreg on the stacked sparse matrix, coefficients only", np.median(theirs), "CPU s")
+    report_median("spreg's time over ours", theirs / ours, at_least=4)
 
 
 def in_new_process(work, *arguments):
@@ -105,10 +107,9 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         in_new_process(write_files, Path(folder))
         whole_run(folder)
-    ours, theirs = (multiprocessing.get_context("spawn").Value("d") for _ in range(2))
-    in_new_process(estimation, False, ours)
-    in_new_process(estimation, True, theirs)
-    report("spreg's time over ours", theirs.value / ours.value, "x", at_least=4)
+    for fitter in (with_riskdeck, with_spreg):
+        in_new_process(memory, fitter)
+    in_new_process(estimation)
 
 
 if __name__ == "__main__":

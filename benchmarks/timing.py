@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
+
 
 def best_time(
     work: Callable[[], object], repeats: int = 5, clock: Callable[[], float] = time.perf_counter
@@ -18,6 +20,15 @@ def best_time(
         work()
         durations.append(clock() - started)
     return min(durations)
+
+
+def in_turns(ours: Callable[[], object], peer: Callable[[], object], rounds: int = 7) -> np.ndarray:
+    """CPU seconds, a row a round. A change in the machine's speed then falls on both alike."""
+    return np.array([[best_time(work, 1, time.process_time) for work in (ours, peer)] for _ in range(rounds)])
+
+
+def report_median(what: str, ratios: np.ndarray, **target: float) -> None:
+    report(f"{what} (rounds: {ratios.min():.2f} to {ratios.max():.2f})", np.median(ratios), "x", **target)
 
 
 def peak_gigabytes(who: int = resource.RUSAGE_SELF) -> float:
