@@ -67,11 +67,10 @@ def memory(fitter):
 
 def estimation():
     data = thesis_sized()
-    # A BLAS thread that waits for work counts as CPU time.
     with threadpool_limits(1):
-        ours, theirs = in_turns(with_riskdeck(data), with_spreg(data), 5).T
-    report("our fit, with clustered errors", np.median(ours), "CPU s")
-    report("spreg on the stacked sparse matrix, coefficients only", np.median(theirs), "CPU s")
+        ours, theirs = in_turns(with_riskdeck(data), with_spreg(data)).T
+    report("our fit, with clustered errors", np.median(ours), "s")
+    report("spreg on the stacked sparse matrix, coefficients only", np.median(theirs), "s")
     report_median("spreg's time over ours", theirs / ours, at_least=4)
 
 

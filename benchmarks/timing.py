@@ -22,9 +22,9 @@ def best_time(
     return min(durations)
 
 
-def in_turns(ours: Callable[[], object], peer: Callable[[], object], rounds: int = 7) -> np.ndarray:
-    """CPU seconds, a row a round. A change in the machine's speed then falls on both alike."""
-    return np.array([[best_time(work, 1, time.process_time) for work in (ours, peer)] for _ in range(rounds)])
+def in_turns(ours: Callable[[], object], peer: Callable[[], object], rounds: int = 11) -> np.ndarray:
+    """Seconds, a row a round. A change in the machine's speed then falls on both alike."""
+    return np.array([[best_time(work, 1) for work in (ours, peer)] for _ in range(rounds)])
 
 
 def report_median(what: str, ratios: np.ndarray, **target: float) -> None:

@@ -2,6 +2,9 @@
 
 import numbers
 import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 from riskdeck.errors import InputError
 
@@ -14,6 +17,8 @@ DEFAULT_LIMITS = {
     "horizon": 10_000,
 }
 CORES_VARIABLE = "RISKDECK_CORES"
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -66,6 +71,14 @@ def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def in_threads(work: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+    """In order, on this process's cores. It pays where ``work`` releases the GIL, as Arrow does."""
+    if (threads := min(available_cores(), len(items))) <= 1:
+        return list(map(work, items))
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, items))
 
 
 def cap_threads(threads: int) -> None:

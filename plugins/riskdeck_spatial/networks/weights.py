@@ -227,8 +227,8 @@ class PanelWeights:
             return operation(self.blocks[0][0], values)
         result = np.empty_like(values, dtype=float)
         for block, rows in self.blocks:
-            if block.size > EXACT_UP_TO and values.size > len(values):
-                # Several columns of a large period are worth a call of their own, which spares a copy.
+            if block.size > EXACT_UP_TO:
+                # A large period is worth a call of its own, which spares a copy.
                 for first in rows[0]:
                     result[first : first + block.size] = operation(block, values[first : first + block.size])
                 continue

@@ -149,7 +149,7 @@ class Logit(PreparedModel):
                 point, covariance, problems = _by_statsmodels(balanced, events, point, data.firm[observed])
             if data.case_weights is not None and not problems:
                 misses = weights * (events - scipy.special.expit(balanced @ point))
-                scores = cluster_sums(balanced * misses[:, None], data.firm[observed])
+                scores = cluster_sums(balanced, data.firm[observed], misses)
                 covariance = covariance @ (scores.T @ scores) @ covariance
         covariance = transform @ covariance @ transform.T
         loglik = log_likelihood(balanced @ point, events, weights)

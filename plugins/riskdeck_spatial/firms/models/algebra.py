@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy
 
 from riskdeck import Array
 
@@ -47,11 +48,13 @@ def has_repeats(firms: Array) -> bool:
     return bool(np.bincount(firms).max() > 1)
 
 
-def cluster_sums(contributions: Array, firms: Array) -> Array:
-    """Each firm's sum of the rows of ``contributions``."""
+def cluster_sums(contributions: Array, firms: Array, factors: Array | None = None) -> Array:
+    """Each firm's sum of the rows of ``contributions``, each times its entry of ``factors``."""
+    factors = np.ones(len(firms)) if factors is None else factors
     if not has_repeats(firms):
-        return contributions
-    return np.column_stack([np.bincount(firms, weights=column) for column in contributions.T])
+        return contributions * factors[:, None]
+    summing = scipy.sparse.csc_array((factors, firms, np.arange(len(firms) + 1)))
+    return np.column_stack([summing @ column for column in contributions.T])
 
 
 def standard_errors(covariance: Array) -> Array:

@@ -18,7 +18,6 @@ from riskdeck_spatial.networks.weights import PanelWeights
 
 BOUND = 0.99
 """spreg's bound on λ, which here holds for ρ too."""
-_CHUNK = 1024
 
 
 class UsedWeights:
@@ -132,9 +131,8 @@ class Regression:
             innovations -= lam * once
         products, slopes = self._products(lam)
         bread = np.linalg.pinv(products[:-1, :-1], rcond=1e-15, hermitian=True)
-        scores = _combined(self._basis, slopes[:, :-1])
-        scores *= innovations[:, None]
-        influence = cluster_sums(scores, firms) @ bread
+        sums = np.hstack([cluster_sums(part, firms, innovations) for part in self._basis])
+        influence = sums @ slopes[:, :-1] @ bread
         # As in spreg, only plain least squares corrects the variance for the degrees of freedom.
         lost = len(coefficients) if self.lagged is None and self.weights is None else 0
         variance = innovations @ innovations / (len(innovations) - lost)
@@ -176,15 +174,6 @@ class Regression:
         own = own - influence @ (2 * (form @ self._variables - lam * (form @ self._neighbours))[:-1])
         # Each pair of firms enters the sums of both.
         return float(np.sqrt(2 * between @ between + own @ own))
-
-
-def _combined(parts: list[Array], slopes: Array) -> Array:
-    """``column_stack(parts) @ slopes``, a few rows at a time."""
-    result = np.empty((len(parts[0]), slopes.shape[1]), order="F")
-    for first in range(0, len(result), _CHUNK):
-        rows = slice(first, first + _CHUNK)
-        result[rows] = (slopes.T @ by_column(*(part[rows] for part in parts)).T).T
-    return result
 
 
 def _lambda(weights: UsedWeights, disturbances: Array, once: Array) -> float:

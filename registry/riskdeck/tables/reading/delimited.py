@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from riskdeck.limits import check_limit
+from riskdeck.limits import check_limit, in_threads
 from riskdeck.tables.reading.grid import Block, EvenBlock, Grid, tidy, tidy_text, to_mask
 from riskdeck.tables.reading.kinds import is_value
 from riskdeck.tables.reading.options import SEPARATORS
@@ -40,16 +40,24 @@ def split_text(data: bytes, origin: Origin) -> Grid:
     separator = origin.separator = _separator(data, origin)
     names = {mark: name for name, mark in SEPARATORS.items()}
     origin.facts["separator"] = names.get(separator, repr(separator)) if separator else "none (one column)"
-    blocks, start, line = [], 0, 1
-    while start < len(data):
-        end = data.find(b"\n", start + _BLOCK_BYTES) + 1 or len(data)
-        text = data[start:end]
-        block = _split_even(text, separator, line) or _split_plain(text, separator, line)
-        if block is None:
-            block, end = _split_quoted(data, start, end, line, origin)
-        blocks.append(block)
-        line += len(block.lines) if isinstance(block, EvenBlock) else data.count(b"\n", start, end)
-        start = end
+    bounds = [0]
+    while bounds[-1] < len(data):
+        bounds.append(data.find(b"\n", bounds[-1] + _BLOCK_BYTES) + 1 or len(data))
+    spans = list(itertools.pairwise(bounds))
+    even = in_threads(lambda span: _split_even(data[slice(*span)], separator), spans)
+    blocks: list[Block | EvenBlock] = []
+    start, line = 0, 1
+    for (first, end), columns in zip(spans, even, strict=True):
+        # A quoted cell with line breaks may have carried the last block into this span, or past it.
+        if columns is not None and start == first:
+            blocks.append(EvenBlock(columns, line + np.arange(len(columns[0]))))
+            start, line = end, line + len(columns[0])
+        elif start < end:
+            block, stop = _split_plain(data[start:end], separator, line), end
+            if block is None:
+                block, stop = _split_quoted(data, start, end, line, origin)
+            blocks.append(block)
+            start, line = stop, line + data.count(b"\n", start, stop)
     return Grid(blocks)
 
 
@@ -59,8 +67,8 @@ def _line_ends(text: bytes) -> int:
     return sum(int(np.count_nonzero(part == ord("\n"))) for part in parts)
 
 
-def _split_even(text: bytes, separator: str | None, first_line: int) -> EvenBlock | None:
-    """The fastest way, by Arrow's reader, for lines that are each one row and all of one size."""
+def _split_even(text: bytes, separator: str | None) -> list[pa.Array] | None:
+    """The columns, by Arrow's reader: the fastest way, for lines that are each one row and of one size."""
     if separator not in _ARROW_SEPARATORS or (b'"' in text and not _quotes_are_regular(text, separator)):
         return None
     # A quoted separator makes this more than the number of columns, which does no harm.
@@ -81,7 +89,7 @@ def _split_even(text: bytes, separator: str | None, first_line: int) -> EvenBloc
     if len(table) != _line_ends(text) + (not text.endswith(b"\n")):  # Arrow skips blank lines
         return None
     columns = [cells.chunk(0) if cells.num_chunks == 1 else cells.combine_chunks() for cells in table.columns]
-    return EvenBlock(list(map(tidy, columns)), first_line + np.arange(len(table)))
+    return list(map(tidy, columns))
 
 
 def _quotes_are_regular(text: bytes, separator: str) -> bool:

@@ -12,6 +12,8 @@ import pyarrow.compute as pc
 
 from riskdeck.storage.arrays import Array
 
+ROWS_A_THREAD = 1 << 17
+"""Enough cells of a column to be worth a thread."""
 _PADDING = " \t\r\n\x00"
 _PLAIN_SPACES = str.maketrans(
     dict.fromkeys("\xa0\u2007\u2009\u202f\u3000", " ") | dict.fromkeys("\u200b\ufeff")
@@ -40,10 +42,9 @@ def has_character(cells: pa.Array, character: str) -> bool:
 
 def swap_character(cells: pa.Array, old: str, new: str) -> pa.Array:
     """For ASCII characters, which leave each cell where it is."""
-    if cells.offset or not len(cells):
-        return pc.replace_substring(cells, old, new)
-    valid, offsets, data = cells.buffers()
-    codes = np.frombuffer(data or b"", np.uint8)
+    cells = pa.concat_arrays([cells])  # a slice then has buffers of its own
+    valid, offsets, _ = cells.buffers()
+    codes = joined_bytes(cells)
     swapped = (codes == ord(old)).view(np.uint8)
     swapped *= ord(old) ^ ord(new)
     swapped ^= codes

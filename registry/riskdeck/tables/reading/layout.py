@@ -8,10 +8,11 @@ from typing import get_args
 import numpy as np
 import pyarrow.compute as pc
 
+from riskdeck.limits import in_threads
 from riskdeck.storage.arrays import Array
 from riskdeck.tables.reading.column import Column
 from riskdeck.tables.reading.footer import find_footer
-from riskdeck.tables.reading.grid import Grid
+from riskdeck.tables.reading.grid import ROWS_A_THREAD, Grid
 from riskdeck.tables.reading.header import Row, Shape, column_names, find_header, looks_like_data
 from riskdeck.tables.reading.kinds import is_value
 from riskdeck.tables.reading.numbers import parse_numbers
@@ -179,10 +180,11 @@ def _lack_only_remarks(grid: Grid, keep: Array, named: int, shape: Shape) -> Arr
 
 
 def _columns(grid: Grid, keep: Array, names: list[list[str]], origin: Origin) -> list[Column]:
-    columns = []
-    for position in range(max(len(names), grid.extents[keep].max())):
+    def column(position: int) -> Column:
         name, *aliases = (names[position] if position < len(names) else None) or [""]
         cells = grid.take_column(position, keep)
         numbers = None if grid.numbers is None else grid.numbers[keep, position]
-        columns.append(Column(name, cells, origin.options.missing, tuple(aliases), numbers))
-    return columns
+        return Column(name, cells, origin.options.missing, tuple(aliases), numbers)
+
+    positions = range(max(len(names), grid.extents[keep].max()))
+    return in_threads(column, positions) if len(keep) > ROWS_A_THREAD else list(map(column, positions))

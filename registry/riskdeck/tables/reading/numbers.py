@@ -9,8 +9,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from riskdeck.limits import in_threads
 from riskdeck.storage.arrays import Array
-from riskdeck.tables.reading.grid import change_non_ascii, has_character, swap_character, to_mask
+from riskdeck.tables.reading.grid import (
+    ROWS_A_THREAD,
+    change_non_ascii,
+    has_character,
+    swap_character,
+    to_mask,
+)
 from riskdeck.tables.reading.options import DecimalMark
 
 UNITS = "%€$£¥"
@@ -71,19 +78,25 @@ def parse_numbers(cells: pa.Array, decimal: DecimalMark) -> Numbers:
     return Numbers(np.where(percent & scientific, values / 100, values), units)
 
 
-def _finite(cells: pa.Array) -> Array:
-    values = cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
-    return np.where(infinite, np.nan, values) if (infinite := np.isinf(values)).any() else values
+def _finite(cells: pa.Array, decimal: DecimalMark = "point") -> Array:
+    values = np.empty(len(cells))
+
+    def convert(first: int) -> None:
+        part = cells.slice(first, ROWS_A_THREAD)
+        part = swap_character(part, ",", ".") if decimal == "comma" else part
+        found = part.cast(pa.float64()).to_numpy(zero_copy_only=False)
+        values[first : first + len(part)] = np.where(np.isinf(found), np.nan, found)
+
+    in_threads(convert, range(0, len(cells), ROWS_A_THREAD))
+    return values
 
 
 def _cast(cells: pa.Array, decimal: DecimalMark) -> Array | None:
     """The fast way, for cells with nothing but digits, signs and the decimal mark."""
-    if decimal == "comma":
-        if has_character(cells, "."):
-            return None
-        cells = swap_character(cells, ",", ".")
+    if decimal == "comma" and has_character(cells, "."):
+        return None
     try:
-        return _finite(cells)
+        return _finite(cells, decimal)
     except pa.ArrowInvalid:
         return None
 

@@ -77,7 +77,8 @@ def test_values_errors_rows_and_notes_are_the_same_without_arrows_reader(read, f
 @given(file=files())
 def test_what_arrows_reader_accepts_it_splits_as_the_csv_module_does(file):
     separator, text = file
-    if block := delimited._split_even(text.encode(), separator, 1):
+    if columns := delimited._split_even(text.encode(), separator):
+        block = grid.EvenBlock(columns, range(len(columns[0])))
         rows = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
         expected = [[grid.tidy_text(cell).strip(" \t\x00") for cell in row] for row in rows]
         assert [block.row(at) for at in range(len(block.lines))] == expected
@@ -87,7 +88,16 @@ def test_what_arrows_reader_accepts_it_splits_as_the_csv_module_does(file):
 
 @pytest.mark.parametrize("text", [b"a,b\n1,2\n", b'a,"b"\r\n"x, ""y""",2', b"\xc3\xa9, b\n,\n"])
 def test_arrows_reader_takes_ordinary_files(text):
-    assert delimited._split_even(text, ",", 5).lines.tolist() == [5, 6]
+    assert [len(cells) for cells in delimited._split_even(text, ",")] == [2, 2]
+
+
+@pytest.mark.parametrize("block_bytes", range(0, 40, 3))
+def test_a_quoted_cell_that_looks_like_rows_stays_whole_wherever_blocks_end(read, monkeypatch, block_bytes):
+    monkeypatch.setattr(delimited, "_BLOCK_BYTES", block_bytes)
+    table = read('id,note\n1,a\n2,"b\n7,x\n8,y\n9,z"\n3,c\n4,d\n', separator=",")
+    assert table.numbers("id").tolist() == [1, 2, 3, 4]
+    assert table.text("note")[1] == "b\n7,x\n8,y\n9,z"
+    assert "row 8" in str(table.error("", None, 3))
 
 
 @pytest.mark.parametrize("at", range(8))
@@ -108,3 +118,17 @@ def test_scans_of_bytes_respect_slices_and_nulls(texts, start, length, random):
     assert grid.has_character(cells, ".") == any("." in cell for cell in expected if cell)
     assert grid.swap_character(cells, ",", ".").to_pylist() == [c and c.replace(",", ".") for c in expected]
     assert grid.tidy(cells).to_pylist() == [cell and cell.strip() for cell in expected]
+
+
+@pytest.mark.parametrize("mark", [".", ","])
+def test_a_file_read_by_several_threads_keeps_every_row_in_its_place(read, monkeypatch, mark):
+    monkeypatch.setenv("RISKDECK_CORES", "3")
+    monkeypatch.setattr(delimited, "_BLOCK_BYTES", 1 << 16)
+    size = 2 * grid.ROWS_A_THREAD + 5
+    cells = [f"{row}{mark}25" for row in range(size)]
+    cells[-3] = ""
+    table = read("a;b\n" + "".join(f"{cell};{cell or 1}\n" for cell in cells[:-1]) + f"{cells[-1]};inf\n")
+    expected = np.where(np.arange(size) == size - 3, np.nan, np.arange(size) + 0.25)
+    np.testing.assert_array_equal(table.numbers("a", allow_missing=True), expected)
+    with pytest.raises(InputError, match=f"row {size + 1}: 'inf' is not a number"):
+        table.numbers("b")
