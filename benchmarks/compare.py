@@ -16,6 +16,8 @@ from pathlib import Path
 
 from timing import best_time, report
 
+from riskdeck.runs.records import KEY
+
 RUNS = 2000
 RISKDECK = [sys.executable, "-c", "import sys; from riskdeck.cli import main; sys.exit(main())"]
 GRID = [
@@ -50,7 +52,7 @@ def copy_run(database: sqlite3.Connection, run_id: str, number: int) -> None:
         query = f"INSERT INTO {table} SELECT {values} FROM {table} WHERE run_uuid = :run"
         database.execute(query, {"copy": copy, "run": run_id})
     for change in (
-        "tags SET value = :copy WHERE key = 'riskdeck.key'",
+        f"tags SET value = :copy WHERE key = '{KEY}'",
         "params SET value = 100 + :number WHERE key = 'model.presample'",
         "latest_metrics SET value = value + :number WHERE key = 'test.crps'",
     ):

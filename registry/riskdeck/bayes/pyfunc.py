@@ -14,7 +14,7 @@ import numpy as np
 from riskdeck.bayes.chains import Chains
 from riskdeck.bayes.density import Density
 from riskdeck.bayes.libraries import load_arviz
-from riskdeck.bayes.sampling import Nuts, Recorder
+from riskdeck.bayes.sampling import STATS, Nuts, Recorder
 from riskdeck.limits import available_cores
 from riskdeck.storage.arrays import Array
 
@@ -52,9 +52,13 @@ def sample_density(density: Density, nuts: Nuts) -> Chains:
             make_initial_point_fn=functools.partial(initial_point, chain),
         )
 
+    def statistics(trace: Any) -> dict[str, Array]:
+        # Copies, since the table also holds every draw and gradient. ArviZ's form is slow to make.
+        table = trace.get_arrow_trace()[1][0].slice(nuts.tune)
+        return {key: np.array(table[key]) for key in STATS.values()}
+
     traces = nuts.traces(compiled, available_cores() if density.parallel else 1, raw=True)
-    # Turning a trace into ArviZ's form would take a sixth of a short run's time.
-    return recorder.chains([trace.get_arrow_trace()[1][0].slice(nuts.tune) for trace in traces], ends)
+    return recorder.chains(list(map(statistics, traces)), ends)
 
 
 @functools.cache

@@ -17,7 +17,7 @@ from riskdeck.storage.arrays import Array
 _LARGE_VARIABLE = 256
 THINNED_DRAWS = 1000
 _THINNED_BYTES = 500_000_000
-_STATS = {
+STATS = {
     "diverging": "diverging",
     "energy": "energy",
     "n_steps": "n_steps",
@@ -66,6 +66,7 @@ class Nuts:
                     trace = running[0].wait()
                     running.popleft()
                     yield trace
+                    del trace
             except KeyboardInterrupt:
                 for sampler in running:
                     sampler.cancel()
@@ -98,12 +99,12 @@ class Recorder:
             else np.full((nuts.chains, self._length, *np.shape(value)), np.nan)
             for name, value in example.items()
         }
-        self._stats: dict[str, list[Array]] = {name: [] for name in _STATS}
+        self._stats: dict[str, list[Array]] = {name: [] for name in STATS}
         if earlier is not None:
             for name, draws in self._draws.items():
                 old = earlier.draws[name][:, : self._first : stride if name in self._large else 1]
                 draws[:, : old.shape[1]] = old[:, : draws.shape[1]]
-            self._stats = {name: [earlier.stats[name][:, : self._first]] for name in _STATS}
+            self._stats = {name: [earlier.stats[name][:, : self._first]] for name in STATS}
 
     def store(self, chain: int, draw: int, variables: Mapping[str, Array]) -> None:
         draw += self._first
@@ -117,7 +118,7 @@ class Recorder:
 
     def chains(self, sample_stats: list[Any], ends: Array | None = None) -> Chains:
         stats = {}
-        for name, key in _STATS.items():
+        for name, key in STATS.items():
             new = np.vstack([np.asarray(each[key]) for each in sample_stats])
             stats[name] = np.hstack([*self._stats[name], new])[:, : self._length]
         return Chains(self._draws, stats, self._kept, ends)
