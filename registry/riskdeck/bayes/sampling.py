@@ -66,7 +66,7 @@ class Nuts:
                     trace = running[0].wait()
                     running.popleft()
                     yield trace
-                    del trace
+                    del trace  # or its draws would stay in memory while the next chain runs
             except KeyboardInterrupt:
                 for sampler in running:
                     sampler.cancel()

@@ -50,9 +50,9 @@ def has_repeats(firms: Array) -> bool:
 
 def cluster_sums(contributions: Array, firms: Array, factors: Array | None = None) -> Array:
     """Each firm's sum of the rows of ``contributions``, each times its entry of ``factors``."""
-    factors = np.ones(len(firms)) if factors is None else factors
     if not has_repeats(firms):
-        return contributions * factors[:, None]
+        return contributions if factors is None else contributions * factors[:, None]
+    factors = np.ones(len(firms)) if factors is None else factors
     summing = scipy.sparse.csc_array((factors, firms, np.arange(len(firms) + 1)))
     return np.column_stack([summing @ column for column in contributions.T])
 
